@@ -1,0 +1,1 @@
+from inference.errors import ConvergenceWarning
