@@ -1,0 +1,63 @@
+"""PNG. Pillow cuts 16-bit colour to 8 bits, so deep pixels go through libpng."""
+
+import io
+import logging
+import struct
+import zlib
+from pathlib import Path
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+from PIL import Image
+
+from applications.images.formats.base import Format
+from applications.images.formats.pillow import METRES_PER_INCH, decode, open_single_image, with_metadata
+from applications.images.picture import Picture
+
+_BIT_DEPTH_OFFSET = 24
+_HEADER_END = 33
+
+# libpng logs this for every interlaced file, and then decodes it correctly.
+logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
+
+
+def _read(path: Path) -> Picture:
+    with open_single_image(path) as image:
+        image.verify()  # decoding alone skips the checksums of the pixel data
+    content = path.read_bytes()
+    with open_single_image(path) as image:
+        has_colour_key = image.mode != "P" and "transparency" in image.info
+        if content[_BIT_DEPTH_OFFSET] == 16 or has_colour_key:
+            return with_metadata(imagecodecs.png_decode(content), image)
+        return with_metadata(decode(image), image)
+
+
+def _write(file: BinaryIO, picture: Picture) -> None:
+    if picture.pixels.dtype == np.uint16:
+        content = bytes(imagecodecs.png_encode(np.ascontiguousarray(picture.pixels)))
+    else:
+        buffer = io.BytesIO()
+        Image.fromarray(picture.pixels).save(buffer, "PNG")
+        content = buffer.getvalue()
+    file.write(content[:_HEADER_END])
+    if picture.colour_profile:
+        file.write(_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.colour_profile)))
+    if picture.resolution:
+        per_metre = (round(per_inch / METRES_PER_INCH) for per_inch in picture.resolution)
+        file.write(_chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1)))
+    file.write(content[_HEADER_END:])
+
+
+def _chunk(kind: bytes, body: bytes) -> bytes:
+    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
+
+
+PNG = Format(
+    name="PNG",
+    suffixes=(".png",),
+    signature=rb"\x89PNG",
+    read=_read,
+    write=_write,
+    channels={"bool": (1,), "uint8": (1, 2, 3, 4), "uint16": (1, 2, 3, 4)},
+)

@@ -1,0 +1,121 @@
+"""TIFF, through tifffile."""
+
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import imagecodecs
+import numpy as np
+from numpy.typing import NDArray
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, imwrite
+
+from applications.images.formats.base import (
+    Format,
+    UnsupportedImageError,
+    require_one_page,
+    stretch,
+    tagged_resolution,
+    unsupported_colours,
+    upright_picture,
+)
+from applications.images.picture import Picture, count_channels
+
+_NUMBER_TYPES = [np.dtype(code).name for code in np.typecodes["AllInteger"] + "efd"]
+_FAX_COMPRESSIONS = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
+
+
+def _read(path: Path) -> Picture:
+    with TiffFile(path) as file:
+        if not file.pages:
+            raise ValueError("it holds no image")
+        pages = [page.aspage() for page in file.pages]
+        pages = [page for page in pages if not page.is_reduced] or pages  # thumbnails are not pages
+        page = pages[0]
+        # ImageJ stores a large stack behind a single page.
+        require_one_page(max(len(pages), page.imagedepth, (file.imagej_metadata or {}).get("images", 1)))
+        return upright_picture(
+            _decode(page, path),
+            orientation=page.tags.valueof("Orientation"),
+            colour_profile=page.tags.valueof("InterColorProfile"),
+            resolution=_resolution(page),
+        )
+
+
+def _decode(page: TiffPage, path: Path) -> NDArray[Any]:
+    _check_channels(page)
+    samples: NDArray[Any]
+    if page.compression in _FAX_COMPRESSIONS:  # tifffile's decoder silently blanks parts of some scans
+        samples = imagecodecs.tiff_decode(path.read_bytes(), index=page.index)
+    else:
+        samples = page.asarray()
+    if page.axes.startswith("S"):
+        samples = np.moveaxis(samples, 0, -1)
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        return _palette(page)[samples.astype(np.uint16)]
+    if not isinstance(page.bitspersample, int):
+        raise UnsupportedImageError("its channels differ in depth; save it with 8 or 16 bits a channel")
+    if samples.dtype.kind == "u" and page.bitspersample < 16:
+        samples = stretch(samples, 2**page.bitspersample - 1)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        if samples.dtype.kind not in "bu":
+            raise unsupported_colours("signed or float with white as zero")
+        grey = np.atleast_3d(samples)[..., 0]
+        np.invert(grey, out=grey)
+    return samples
+
+
+def _check_channels(page: TiffPage) -> None:
+    decodes_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG
+    if page.photometric == PHOTOMETRIC.RGB or decodes_to_rgb:
+        layouts = (3, 4)
+    elif page.photometric in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE):
+        layouts = (1, 2)
+    elif page.photometric == PHOTOMETRIC.PALETTE:
+        layouts = (1, 1)
+    else:
+        model = PHOTOMETRIC(page.photometric)
+        raise unsupported_colours("CMYK" if model == PHOTOMETRIC.SEPARATED else model.name)
+    if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
+        raise UnsupportedImageError("its alpha is premultiplied; save it with straight alpha, or as PNG")
+    if page.samplesperpixel not in layouts or EXTRASAMPLE.UNSPECIFIED in page.extrasamples:
+        raise UnsupportedImageError("it has channels other than colour and alpha; save the array as .npy")
+
+
+def _palette(page: TiffPage) -> NDArray[Any]:
+    """Return the colour of each index, in 8 bits where the 16 that TIFF stores say no more."""
+    colours: NDArray[Any] = np.asarray(page.colormap).T
+    if colours.max() < 256:
+        return colours.astype(np.uint8)
+    if not (colours % 257).any() or not (colours % 256).any():
+        return np.asarray(colours >> 8, np.uint8)
+    return colours
+
+
+def _resolution(page: TiffPage) -> tuple[float, float] | None:
+    if "XResolution" not in page.tags:
+        return None
+    return tagged_resolution(*page.resolution, page.resolutionunit)
+
+
+def _write(file: BinaryIO, picture: Picture) -> None:
+    channels = count_channels(picture.pixels)
+    imwrite(
+        file,
+        picture.pixels,
+        photometric="rgb" if channels > 2 else "minisblack",
+        planarconfig="contig" if channels > 1 else None,
+        extrasamples=["unassalpha"] if channels in (2, 4) else None,
+        compression="zlib",
+        iccprofile=picture.colour_profile,
+        resolution=picture.resolution,
+        metadata=None,
+    )
+
+
+TIFF = Format(
+    name="TIFF",
+    suffixes=(".tif", ".tiff"),
+    signature=rb"II[*+]\x00|MM\x00[*+]",
+    read=_read,
+    write=_write,
+    channels={"bool": (1,)} | dict.fromkeys(_NUMBER_TYPES, (1, 2, 3, 4)),
+)
