@@ -1,0 +1,96 @@
+"""Array types, and the checks that turn user input into them."""
+
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gmodels.errors import ModelError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Array = NDArray[Any]
+AnyArray = TypeVar("AnyArray", bound=Array)
+
+
+def frozen(array: AnyArray) -> AnyArray:
+    """Make `array` read-only, so that nothing cached from it can go stale."""
+    array.flags.writeable = False
+    return array
+
+
+def row_major_strides(shape: tuple[int, ...]) -> Ints:
+    """How far one step along each axis moves in the flattened grid."""
+    return np.array([prod(shape[axis + 1 :]) for axis in range(len(shape))], np.int64)
+
+
+def as_integers(values: ArrayLike, what: str) -> Ints:
+    """Return a private copy of `values`, which must be integers."""
+    array = _as_array(values, what)
+    if array.size and array.dtype.kind not in "iu":
+        hint = " (to select with a mask, pass x[mask])" if array.dtype.kind == "b" else ""
+        raise ModelError(f"{what} must be integers, not {array.dtype}{hint}")
+    return np.array(array, dtype=np.int64, order="C")
+
+
+def as_ids(values: ArrayLike, what: str) -> Ints:
+    """Return a private, read-only copy of an array of variable ids."""
+    ids = as_integers(values, f"{what} (variable ids)")
+    if ids.size and ids.min() < 0:
+        raise ModelError(f"{what} holds {ids.min()}, but variable ids count from 0")
+    return frozen(ids)
+
+
+def as_reals(values: ArrayLike, what: str, *, allow_infinity: bool = False, copy: bool = True) -> Floats:
+    """Return `values` as float64, refusing NaN and, unless +inf is allowed, infinities."""
+    array = _as_array(values, what)
+    if array.dtype.kind not in "biuf":
+        raise ModelError(f"{what} must be real numbers, not {array.dtype}")
+    reals = np.array(array, dtype=np.float64, order="C", copy=copy or None)
+    valid = reals > -np.inf if allow_infinity else np.isfinite(reals)
+    if not valid.all():
+        rule = "a number or +inf" if allow_infinity else "finite"
+        raise ModelError(f"{what} must be {rule}, but is {describe_first(reals, ~valid)}")
+    return reals
+
+
+def as_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Bools:
+    """Return a private boolean copy of `mask`, whose true bytes are all 1."""
+    array = _as_array(mask, "mask")
+    if array.shape != shape:
+        raise ModelError(f"the mask has shape {array.shape}, but the variables have shape {shape}")
+    if array.dtype.kind not in "biu":
+        raise ModelError(f"the mask must be boolean, not {array.dtype}")
+    clean: Bools = (array.view(np.uint8) if array.dtype == bool else array) != 0
+    return clean
+
+
+def spread(values: Floats, shape: tuple[int, ...], what: str, each: str) -> Floats:
+    """Give `values` one entry for each element of `shape`, flat; or leave it 0-d if it is shared."""
+    count = prod(shape)
+    if values.shape == (count,) or values.ndim == 0:
+        return values
+    try:
+        return np.broadcast_to(values, shape).reshape(-1)
+    except ValueError:
+        raise ModelError(
+            f"{what} has shape {values.shape}, but needs one number, or one for each {each}: shape {shape}"
+        ) from None
+
+
+def describe_first(values: Array, faulty: Bools) -> str:
+    """Describe the first faulty entry, as in ``NaN at index (2, 3)``."""
+    index = tuple(int(i) for i in np.unravel_index(np.argmax(faulty), values.shape))
+    text = "NaN" if np.isnan(values[index]) else f"{values[index]:g}"
+    return f"{text} at index {index[0] if len(index) == 1 else index}" if index else text
+
+
+def _as_array(values: ArrayLike, what: str) -> Array:
+    if np.ma.is_masked(values):
+        raise ModelError(f"{what} has masked entries; fill them or leave them out")
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise ModelError(f"{what} is not a rectangular array") from error

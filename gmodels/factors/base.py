@@ -1,0 +1,65 @@
+"""What every group of factors is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from gmodels._arrays import Array, Floats, as_reals, describe_first, frozen, spread
+from gmodels.errors import ModelError
+from gmodels.scopes import Scopes, as_scopes
+
+
+class Factor(ABC):
+    """A group of factors of one kind, held as arrays.
+
+    A subclass states its `energy`, and how it lowers: `lower` returns built-in groups with the same
+    energy. A group does not change once it is made.
+
+    Parameters
+    ----------
+    scopes : array of int, shape (m, arity), or the result of `grid_edges` or `grid_windows`
+
+    Examples
+    --------
+    >>> from gmodels import FactorGraph, GaussianLinear
+    >>> class Curvature(Factor):
+    ...     def energy(self, values):
+    ...         return (values[:, 0] - 2 * values[:, 1] + values[:, 2]) ** 2 / 2
+    ...
+    ...     def lower(self):
+    ...         return [GaussianLinear(self.scopes, [1, -2, 1], precision=1)]
+    >>> graph = FactorGraph()
+    >>> _ = graph.add(Curvature([graph.add_continuous(3)]))
+    >>> graph.energy([0, 1, 4])
+    2.0
+    """
+
+    def __init__(self, scopes: Scopes | ArrayLike) -> None:
+        self.scopes = as_scopes(scopes)
+
+    def __len__(self) -> int:
+        return len(self.scopes)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self)} factor{'' if len(self) == 1 else 's'})"
+
+    @abstractmethod
+    def energy(self, values: Array) -> Floats:
+        """Return each factor's energy, shape ``(m,)``, given its variables' values, shape ``(m, arity)``."""
+
+    def lower(self) -> Sequence["Factor"] | None:
+        """Return simpler groups whose energies add up to this one's, or None if there are none."""
+        return None
+
+    def _for_each(self, values: ArrayLike, what: str, *, allow_infinity: bool = False) -> Floats:
+        """Check a number for each factor, and keep it flat; or 0-d, if all share it."""
+        what = f"{type(self).__name__}: {what}"
+        reals = as_reals(values, what, allow_infinity=allow_infinity)
+        return frozen(spread(reals, self.scopes._layout, what, "factor"))
+
+    def _not_negative(self, values: Floats, what: str) -> Floats:
+        if values.size and values.min() < 0:
+            found = describe_first(values, values < 0)
+            raise ModelError(f"{type(self).__name__}: {what} must not be negative, but is {found}")
+        return values

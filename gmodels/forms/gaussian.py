@@ -1,0 +1,102 @@
+"""The Gaussian form: E(x) = x . A x / 2 - b . x + constant.
+
+Stack every factor's coefficients as the rows of a matrix C, with precisions P and targets t. Then
+A = C' P C and b = C' P t. Evidence moves into the targets. On a lattice the same sums are made with
+image-shaped slices (`gaussian_lattice`).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gmodels._arrays import Floats, Ints, frozen
+from gmodels.errors import ModelError
+from gmodels.factors.gaussian import Squares
+from gmodels.forms.gaussian_lattice import lower_on_lattice
+from gmodels.forms.gaussian_sparse import coefficient_rows, for_each_row, lower_sparse
+from gmodels.forms.lowering import Form, free_mask, host_lattice, lattices_of, primitives
+from gmodels.forms.stencil import Stencil
+from gmodels.graph import FactorGraph
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianForm(Form):
+    """The energy ``x @ precision @ x / 2 - information @ x + constant`` of the free variables x.
+
+    Forms are cached and shared: read their arrays, and copy what you need to change.
+
+    Attributes
+    ----------
+    variables, constant
+        As in `Form`.
+    information : ndarray
+        The precision times the mean.
+    """
+
+    information: Floats
+    _matrix: Stencil | sparse.csr_array
+    _groups: list[Squares]
+
+    @property
+    def stencil(self) -> Stencil | None:
+        """The precision as image-shaped arrays, if the model lies on a well-filled lattice."""
+        return self._matrix if isinstance(self._matrix, Stencil) else None
+
+    @cached_property
+    def precision(self) -> sparse.csr_array:
+        """The precision as a SciPy sparse matrix."""
+        return self._matrix.to_sparse() if isinstance(self._matrix, Stencil) else self._matrix
+
+    def _root(self) -> sparse.csr_array:
+        """A matrix R with ``R.T @ R == precision``, with a row for each factor."""
+        rows = coefficient_rows(self._groups, len(self.variables) + len(self._evidence[0]))
+        scale = sparse.diags_array(np.sqrt(for_each_row(self._groups, "precision")))
+        return sparse.csr_array(scale @ rows[:, self.variables])
+
+    def _coordinates(self) -> Ints | None:
+        """Where each free variable lies, shape (dimensions, n); -1 for those on no lattice."""
+        lattices = lattices_of(self._groups)
+        if not lattices:
+            return None
+        dimensions = len(lattices[0].shape)
+        coordinates = np.full((dimensions, len(self.variables) + len(self._evidence[0])), -1)
+        for lattice in reversed(lattices):
+            if len(lattice.shape) == dimensions:
+                coordinates[:, lattice.variables] = lattice.coordinates
+        return coordinates[:, self.variables]
+
+
+def gaussian_form(graph: FactorGraph) -> GaussianForm:
+    """Return the Gaussian form of `graph`, with its evidence applied. It is cached on the graph.
+
+    Raises
+    ------
+    UnsupportedModelError
+        If some factor is not Gaussian.
+
+    Examples
+    --------
+    >>> from gmodels import GaussianPairwise, grid_edges
+    >>> graph = FactorGraph()
+    >>> x = graph.add_continuous(3)
+    >>> _ = graph.add(GaussianPairwise(grid_edges(x), precision=1.0))
+    >>> form = gaussian_form(graph.observe(x[0], 4.0))
+    >>> form.variables, form.precision.toarray().tolist(), form.information, form.constant
+    (array([1, 2]), [[2.0, -1.0], [-1.0, 1.0]], array([4., 0.]), 8.0)
+    """
+    return graph._cached(_lower)
+
+
+def _lower(graph: FactorGraph) -> GaussianForm:
+    groups = primitives(graph, Squares, "Gaussian")
+    free = free_mask(graph)
+    lattice = host_lattice(groups, free)
+    with np.errstate(over="ignore", invalid="ignore"):
+        lowered = lower_on_lattice(groups, lattice, free, graph.evidence) if lattice else None
+        matrix, information, constant = lowered or lower_sparse(groups, free, graph.evidence)
+        diagonal = matrix.coefficients[0] if isinstance(matrix, Stencil) else matrix.data
+        if not np.isfinite(diagonal.sum() + information.sum() + constant):
+            raise ModelError("the model's numbers overflow float64; scale its precisions or values down")
+    return GaussianForm(frozen(np.flatnonzero(free)), constant, graph.evidence, frozen(information), matrix, groups)
