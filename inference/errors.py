@@ -1,4 +1,4 @@
-"""What engines warn of."""
+"""What engines warn of. Their errors are those of `gmodels`."""
 
 
 class ConvergenceWarning(UserWarning):

@@ -36,9 +36,7 @@ def lower_on_lattice(
 class _LatticeSums:
     """Running sums of A, b and the constant. Rows of observed sites collect rubbish until `finish`."""
 
-    def __init__(
-        self, lattice: Lattice, windows: list[Windows], free: Bools, evidence: tuple[Ints, Floats]
-    ) -> None:
+    def __init__(self, lattice: Lattice, windows: list[Windows], free: Bools, evidence: tuple[Ints, Floats]) -> None:
         self.lattice, self.free, self.evidence = lattice, free, evidence
         self.sites = free[lattice.grid] if lattice.is_full else free[lattice.grid] & lattice.occupied
         self.known = np.zeros(len(free))

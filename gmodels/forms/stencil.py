@@ -12,9 +12,6 @@ from gmodels._jit import kernel
 
 Offset = tuple[int, ...]
 
-# A stencil pays for every offset at every site, so it must not be much emptier than this.
-_MOST_SLOTS_PER_ENTRY = 12
-
 
 @dataclass(frozen=True, eq=False)
 class Stencil:
@@ -83,26 +80,24 @@ def entries_by_offset(matrix: sparse.csr_array, coordinates: Ints) -> tuple[Ints
     return offsets, np.searchsorted(distinct, distances), rows[ahead], matrix.data[ahead]
 
 
-def stencil_from_sparse(matrix: sparse.csr_array, coordinates: Ints) -> tuple[Stencil, Ints] | None:
-    """Lay a matrix out on the box round its rows, and give each row's flat site; None if it is no stencil."""
+def stencil_from_sparse(matrix: sparse.csr_array, coordinates: Ints, least_fill: float) -> tuple[Stencil, Ints] | None:
+    """Lay a matrix out on the box round its rows, and give each row's flat site.
+
+    Returns None if the rows would fill less than `least_fill` of the box, or are too irregular for a stencil.
+    """
     coordinates = coordinates - coordinates.min(axis=1, keepdims=True)
     shape = tuple((coordinates.max(axis=1) + 1).tolist())
-    if not fits_stencil(1, prod(shape), matrix.shape[0]):
+    if matrix.shape[0] < least_fill * prod(shape):
         return None
     positions = row_major_strides(shape) @ coordinates
     sites = np.zeros(prod(shape), bool)
     sites[positions] = True
     offsets, numbers, rows, values = entries_by_offset(matrix, coordinates)
-    if np.count_nonzero(sites) < len(positions) or not fits_stencil(len(offsets), len(sites), len(values)):
+    if np.count_nonzero(sites) < len(positions) or len(values) < least_fill * len(offsets) * len(sites) / 2:
         return None
     coefficients = np.zeros((len(offsets), len(sites)))
     coefficients[numbers, positions[rows]] = values
     return Stencil(offsets, coefficients.reshape(-1, *shape), sites.reshape(shape)), positions
-
-
-def fits_stencil(offsets: int, sites: int, entries: int) -> bool:
-    """Whether so many entries fill enough of a stencil."""
-    return offsets * sites <= _MOST_SLOTS_PER_ENTRY * entries
 
 
 @kernel

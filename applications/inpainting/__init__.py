@@ -1,0 +1,9 @@
+"""Filling holes in images. Each method is a factor graph, which you can also build and run yourself."""
+
+from applications.inpainting.biharmonic import biharmonic_model
+from applications.inpainting.gaussian import gaussian_model
+from applications.inpainting.methods import METHODS as METHODS
+from applications.inpainting.methods import inpaint
+from applications.inpainting.model import InpaintingModel
+
+__all__ = ["InpaintingModel", "biharmonic_model", "gaussian_model", "inpaint"]

@@ -1,0 +1,138 @@
+"""An image with a hole. Pixels are handled as lists of flat positions, so that cost follows the hole."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmodels import Lattice
+from gmodels._arrays import Array, Floats, Ints, describe_first
+
+
+class Hole:
+    """A checked image and mask.
+
+    Attributes
+    ----------
+    image : ndarray
+        The input, not copied.
+    pixels : ndarray
+        The flat positions of the missing pixels, in rising order.
+    """
+
+    def __init__(self, image: ArrayLike, mask: ArrayLike) -> None:
+        self.image = _checked_image(image)
+        self.height, self.width = self.image.shape[:2]
+        self.channels = self.image.shape[2] if self.image.ndim == 3 else 1
+        self.pixels = _missing_pixels(mask, self.image.shape)
+        if self.image.dtype.kind == "f":
+            self._require_finite()
+
+    def neighbours(self, pixels: Ints) -> Ints:
+        """The pixels above, left, right and below, shape (4, n). At the border, the pixel itself stands in."""
+        columns, width = pixels % self.width, self.width
+        steps = [-width * (pixels >= width), -1 * (columns > 0), columns < width - 1]
+        return pixels + np.array([*steps, width * (pixels < (self.height - 1) * width)])
+
+    def on_border(self, pixels: Ints) -> Array:
+        rows, columns = np.divmod(pixels, self.width)
+        found: Array = (rows == 0) | (rows == self.height - 1) | (columns == 0) | (columns == self.width - 1)
+        return found
+
+    def grow(self, pixels: Ints) -> Ints:
+        """`pixels` and their neighbours, in rising order."""
+        merged = np.concatenate([pixels, *self.neighbours(pixels)])
+        merged.sort(kind="stable")  # Merges the five sorted runs.
+        return merged[np.concatenate([[True], merged[1:] != merged[:-1]])] if len(merged) else merged
+
+    def contains(self, pixels: Ints) -> Array:
+        """Whether each of `pixels` is missing."""
+        found: Array = self.pixels.take(np.searchsorted(self.pixels, pixels), mode="clip") == pixels
+        return found
+
+    def values(self, pixels: Ints) -> Floats:
+        """The image at `pixels`, shape (channels, n)."""
+        return np.array(self._by_channel(self.image)[np.divmod(pixels, self.width)].T, np.float64, order="C")
+
+    def lattice(self, variables: Ints, pixels: Ints) -> Lattice:
+        """Place variables of shape (channels, n) on `pixels`, in a grid of (channel, row, column)."""
+        coordinates = np.empty((3, *variables.shape), np.int64)
+        coordinates[0] = np.arange(self.channels)[:, None]
+        coordinates[1], coordinates[2] = np.divmod(pixels, self.width)
+        return Lattice.from_coordinates(variables, coordinates.reshape(3, -1))
+
+    def filled(self, values: Floats, *, clip: bool) -> Array:
+        """A copy of the image with `values`, of shape (channels, n), in the hole."""
+        image = np.array(self.image, order="C")
+        if not len(self.pixels):
+            return image
+        flat = image.reshape(-1, self.channels)
+        if clip:
+            flat[self.pixels] = flat[self._a_known_pixel]  # Now no value in the hole widens the range.
+            rows = image.reshape(self.height, -1)
+            lowest = rows.min(axis=0).reshape(-1, self.channels).min(axis=0)
+            highest = rows.max(axis=0).reshape(-1, self.channels).max(axis=0)
+            values = np.clip(values, lowest[:, None], highest[:, None])
+        flat[self.pixels] = _to_dtype(values, image.dtype).T
+        return image
+
+    @cached_property
+    def _a_known_pixel(self) -> int:
+        return int(np.count_nonzero(self.pixels == np.arange(len(self.pixels))))
+
+    def _by_channel(self, image: Array) -> Array:
+        return image if image.ndim == 3 else image[..., None]
+
+    def _require_finite(self) -> None:
+        faulty = np.isfinite(self.image, order="C")
+        np.logical_not(faulty, out=faulty)
+        faulty.reshape(-1, self.channels)[self.pixels] = False
+        if faulty.any():
+            raise ValueError(
+                f"the image has {describe_first(self.image, faulty)}, outside the hole; add such pixels to the mask"
+            )
+
+
+def _checked_image(image: ArrayLike) -> Array:
+    array = np.asarray(image)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"the image must be an array of real numbers, not of {array.dtype}")
+    if array.ndim not in (2, 3) or not array.size:
+        raise ValueError(f"the image must have shape (height, width) or (height, width, channels), not {array.shape}")
+    return array
+
+
+def _missing_pixels(mask: ArrayLike, image_shape: tuple[int, ...]) -> Ints:
+    array = np.asarray(mask)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"the mask must be an array of booleans or numbers, not of {array.dtype}")
+    if array.shape[:2] != image_shape[:2] or array.ndim > 3 or not array.size:
+        raise ValueError(f"the mask has shape {array.shape}, but the image's height and width are {image_shape[:2]}")
+    if array.dtype.kind == "f" and np.isnan(array.min()):
+        raise ValueError(f"the mask has {describe_first(array, np.isnan(array))}")
+    if array.ndim == 3:
+        array = array.astype(np.uint8) if array.dtype == bool else array
+        if ((array != 0) != (array[..., :1] != 0)).any():
+            raise ValueError("the mask differs between channels; give one of shape (height, width)")
+        array = array[..., 0]
+    # In strips: NumPy searches booleans far faster than numbers, and no second full-size array is made.
+    # A true boolean from Pillow is the byte 255, so those are compared as bytes.
+    numbers, width = array.view(np.uint8) if array.dtype == bool else array, array.shape[1]
+    strip = max(1, 2**18 // width)
+    pixels = np.concatenate(
+        [top * width + np.flatnonzero(numbers[top : top + strip] != 0) for top in range(0, len(array), strip)]
+    )
+    if len(pixels) == array.size:
+        raise ValueError("the mask covers the whole image, so no known pixel is left to fill it from")
+    return pixels
+
+
+def _to_dtype(values: Floats, dtype: np.dtype) -> Array:
+    """Round as floor(value + 0.5) if need be, and keep within what `dtype` can hold."""
+    if dtype.kind == "f":
+        limit = min(np.finfo(dtype).max, np.finfo(np.float64).max)
+        return np.clip(values, -limit, limit).astype(dtype)
+    lowest, highest = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    top = float(highest) if int(float(highest)) == highest else np.nextafter(float(highest), 0)
+    # An exact half, such as the mean of two pixels, must round up even if the solver fell a hair short.
+    return np.clip(np.floor(values + (0.5 + 1e-9)), lowest, top).astype(dtype)

@@ -1,0 +1,55 @@
+"""A method's factor graph, with the way back from its states to an image."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from applications.inpainting.hole import Hole
+from gmodels import FactorGraph
+from gmodels._arrays import Array, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class InpaintingModel:
+    """The graph of an inpainting problem, for any engine to run.
+
+    Attributes
+    ----------
+    graph : FactorGraph
+    variables : ndarray, shape (channels, missing pixels)
+        The ids of the missing pixels, in row-major order.
+    init : ndarray
+        A state to start from: the mean level round the hole.
+    parameters : mapping
+        The method's parameters, as used.
+
+    Examples
+    --------
+    >>> from applications.inpainting import gaussian_model
+    >>> from inference import GaussSeidel
+    >>> model = gaussian_model(np.array([[10, 0, 20]]), [[False, True, False]])
+    >>> model.to_image(GaussSeidel().run(model.graph).state)
+    array([[10, 15, 20]])
+    """
+
+    graph: FactorGraph
+    variables: Ints = field(repr=False)
+    init: Floats = field(repr=False)
+    parameters: Mapping[str, Any]
+    _hole: Hole = field(repr=False)
+    _clip: bool = field(default=False, repr=False)
+
+    def to_image(self, state: ArrayLike) -> Array:
+        """Return a copy of the image, of the same dtype, with the hole filled from `state`."""
+        return self._hole.filled(self.graph._as_state(state, "state")[self.variables], clip=self._clip)
+
+
+def level_start(known: Floats, count: int) -> Floats:
+    """A state for `count` pixels in which each channel is at the mean of its `known` values."""
+    if not known.size:
+        return np.zeros(len(known) * count)
+    first = known[:, :1]  # Measured from one of them, the mean of equal values is exact.
+    return np.repeat(first[:, 0] + (known - first).mean(axis=1), count)

@@ -1,0 +1,29 @@
+"""What the restoration functions return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from gmodels._arrays import Array
+from inference import Result
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Restoration:
+    """A restored image, and how it was made.
+
+    Attributes
+    ----------
+    image : ndarray
+        Of the input's shape and dtype.
+    method : str
+    parameters : mapping
+        The method's parameters, as used.
+    result : inference.Result or None
+        The engine's own result; None if there was nothing to restore.
+    """
+
+    image: Array = field(repr=False)
+    method: str
+    parameters: Mapping[str, Any]
+    result: Result | None

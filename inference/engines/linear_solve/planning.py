@@ -1,0 +1,210 @@
+"""Choosing a solver for each independent piece of a Gaussian model."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from gmodels import UnsupportedModelError
+from gmodels._arrays import Bools, Floats, Ints
+from gmodels.forms import GaussianForm, Stencil
+from gmodels.forms.stencil import stencil_from_sparse
+from inference.linear import iterative
+from inference.linear.banded import BandedCholesky
+from inference.linear.cholesky import Cholesky, SparseCholesky
+from inference.linear.iterative import IterativeSolver, Rung
+from inference.linear.multigrid import build_multigrid
+from inference.linear.operators import SparseOperator, StencilOperator
+from inference.linear.parts import Parts, cheap_to_band, find_parts
+from inference.linear.singular import renumbered, require_anchored
+
+Rows = Ints | slice
+
+# Factorising costs about the cube of the widest separator. These take seconds, and about a minute.
+QUICK_SEPARATOR = 600
+AFFORDABLE_SEPARATOR = 1600
+# A stencil with fewer rows than this, or with a lower share of its sites free, is split into parts.
+_SMALL_LATTICE = 4096
+_MOSTLY_FREE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class DirectPiece:
+    rows: Ints
+    factor: Cholesky
+
+
+@dataclass(frozen=True, eq=False)
+class IterativePiece:
+    rows: Rows
+    solver: IterativeSolver
+    sites: Ints | Bools | None = None  # Where the rows lie in the solver's vectors, if those are not just the rows.
+
+    def take(self, values: Floats) -> Floats:
+        """The solver's vector for `values`. It may be a view of them."""
+        if self.sites is None:
+            return values[self.rows]
+        local = np.zeros(len(self.solver.operator.diagonal))
+        local[self.sites] = values[self.rows]
+        return local
+
+    def put(self, local: Floats, values: Floats) -> None:
+        values[self.rows] = local if self.sites is None else local[self.sites]
+
+
+class Plan:
+    """Solvers that together cover a form. Pieces with the same matrix share one."""
+
+    def __init__(self, form: GaussianForm) -> None:
+        self.form = form
+        self.direct: list[DirectPiece] = []
+        self.iterative: list[IterativePiece] = []
+
+    @cached_property
+    def parts(self) -> Parts:
+        return find_parts(self.form.precision)
+
+    @property
+    def methods(self) -> str:
+        names = {piece.solver.name for piece in self.iterative}
+        return "+".join(sorted(names | {"direct"} if self.direct or not names else names))
+
+    @property
+    def set_ups(self) -> int:
+        return len({id(p.factor) for p in self.direct} | {id(p.solver) for p in self.iterative})
+
+    def separator_size(self) -> int:
+        """How many variables it takes to cut the hardest part in two."""
+        stencil = self.form.stencil
+        if stencil is not None and _is_mostly_free(stencil):  # Spares building a sparse matrix of a huge image.
+            return _separator_size(stencil)
+        return int(self.parts.separator_sizes().max()) if len(self.form.variables) else 0
+
+    def choose(self, method: str) -> "Plan":
+        """Fill the plan. Raises `SingularRowsError` for what it finds undetermined."""
+        stencil = self.form.stencil
+        if not len(self.form.variables):
+            return self
+        if method in ("auto", "multigrid") and stencil is not None and _suits_multigrid(stencil):
+            self._add_channels(stencil, method)
+        else:
+            self._add_parts(method)
+        return self
+
+    def _add_channels(self, stencil: Stencil, method: str) -> None:
+        """A slice of the stencil for each step along the axes that no offset crosses."""
+        coupled = stencil.offsets.any(axis=0)
+        shape = tuple(np.array(stencil.shape)[~coupled])
+        solved: list[tuple[Stencil, IterativeSolver]] = []
+        numbers = np.cumsum(stencil.sites).reshape(stencil.shape) - 1 if prod(shape) > 1 else None
+        for channel in np.ndindex(shape):
+            steps = iter(channel)
+            index = tuple(slice(None) if is_space else next(steps) for is_space in coupled)
+            images = np.ascontiguousarray(stencil.coefficients[:, *index])
+            layer = Stencil(stencil.offsets[:, coupled], images, np.ascontiguousarray(stencil.sites[index]))
+            rows = slice(None) if numbers is None else numbers[index][layer.sites]
+            solver = next((solver for other, solver in solved if _same(layer, other)), None)
+            if solver is None:
+                with renumbered(rows):
+                    require_anchored(layer)
+                solver = _lattice_solver(layer, method)
+                solved.append((layer, solver))
+            self.iterative.append(IterativePiece(rows, solver, None if layer.sites.all() else layer.sites.reshape(-1)))
+
+    def _add_parts(self, method: str) -> None:
+        parts = self.parts
+        banded = cheap_to_band(parts)
+        if banded.any():
+            factor = BandedCholesky(parts, np.flatnonzero(banded))  # Also the surest test for singularity.
+            if method in ("auto", "direct"):
+                self.direct.append(DirectPiece(factor.rows, factor))
+        if method not in ("auto", "direct"):
+            self._add_forced(method, [np.sort(factor.rows)] if banded.any() else [])
+        originals: dict[int, DirectPiece | IterativePiece] = {}
+        separators = parts.separator_sizes()
+        for part in np.flatnonzero(~banded).tolist():
+            original = originals.get(parts.twins[part])
+            if original is None:
+                piece = originals[part] = self._piece(np.sort(parts.rows_of(part)), method, separators[part])
+            else:
+                shift = parts.bounds[part] - parts.bounds[parts.twins[part]]
+                piece = type(original)(**vars(original) | {"rows": parts.order[parts.places[original.rows] + shift]})
+            if isinstance(piece, DirectPiece):
+                self.direct.append(piece)
+            else:
+                self.iterative.append(piece)
+
+    def _add_forced(self, method: str, groups: list[Ints]) -> None:
+        for rows in groups:
+            piece = self._piece(rows, method, 0)
+            assert isinstance(piece, IterativePiece)
+            self.iterative.append(piece)
+
+    def _piece(self, rows: Ints, method: str, separator: int) -> DirectPiece | IterativePiece:
+        matrix = self.form.precision
+        if len(rows) < matrix.shape[0]:
+            matrix = matrix[rows][:, rows]
+        is_thin = separator**2 <= len(rows) * (matrix.nnz / len(rows)) ** 2 / 100
+        membrane = iterative.has_only_attraction(matrix)
+        if method == "direct" or (method == "auto" and is_thin and not membrane and separator <= QUICK_SEPARATOR):
+            with renumbered(rows):
+                return DirectPiece(rows, SparseCholesky(matrix))
+        laid_out = self._as_stencil(matrix, rows, method) if method != "amg" else None
+        if laid_out is not None:
+            return IterativePiece(rows, _lattice_solver(laid_out[0], method), laid_out[1])
+        if method == "multigrid":
+            raise UnsupportedModelError(
+                "method='multigrid' needs a model whose factors all lie on a well-filled lattice, from grid_edges "
+                "or grid_windows without wrap; 'auto', 'direct' and 'amg' take any graph"
+            )
+        operator = SparseOperator(matrix)
+        ladder = [Rung("amg", partial(iterative.algebraic_multigrid, matrix), patience=100)]
+        if method == "auto":
+            if not membrane and separator <= QUICK_SEPARATOR:
+                ladder = []
+            ladder.insert(0, Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience=150))
+            if separator <= AFFORDABLE_SEPARATOR:
+                ladder.append(Rung("direct", partial(iterative.factorisation, matrix)))
+        return IterativePiece(rows, IterativeSolver(operator, ladder))
+
+    @cached_property
+    def _coordinates(self) -> Ints | None:
+        return self.form._coordinates()
+
+    def _as_stencil(self, matrix: sparse.csr_array, rows: Ints, method: str) -> tuple[Stencil, Ints] | None:
+        if self._coordinates is None or (self._coordinates[0, rows] < 0).any():
+            return None
+        return stencil_from_sparse(matrix, self._coordinates[:, rows], least_fill=0.25 if method == "auto" else 0.001)
+
+
+def _lattice_solver(stencil: Stencil, method: str) -> IterativeSolver:
+    operator = StencilOperator(stencil)
+    ladder = [Rung("multigrid", partial(build_multigrid, stencil), patience=300 if operator.is_wide else 150)]
+    if method == "auto":  # For mazes and wild weights, which no coarser grid resembles.
+        if not operator.is_wide:
+            ladder.append(Rung("amg", partial(iterative.on_sites, stencil, iterative.algebraic_multigrid), patience=60))
+        if _separator_size(stencil) <= AFFORDABLE_SEPARATOR:
+            ladder.append(Rung("direct", partial(iterative.on_sites, stencil, iterative.factorisation)))
+    return IterativeSolver(operator, ladder)
+
+
+def _is_mostly_free(stencil: Stencil) -> bool:
+    return bool(np.count_nonzero(stencil.sites) >= max(_SMALL_LATTICE, _MOSTLY_FREE * stencil.sites.size))
+
+
+def _suits_multigrid(stencil: Stencil) -> bool:
+    area = prod(np.array(stencil.shape)[stencil.offsets.any(axis=0)].tolist())
+    is_narrow = _separator_size(stencil) <= 4 * len(stencil.offsets)
+    return _is_mostly_free(stencil) and area >= _SMALL_LATTICE and not is_narrow
+
+
+def _separator_size(stencil: Stencil) -> int:
+    reach = np.abs(stencil.offsets).max(axis=0)
+    sides = np.array(stencil.shape)[reach > 0]
+    return int((sides.prod() // sides * reach[reach > 0]).min()) if len(sides) else 0
+
+
+def _same(a: Stencil, b: Stencil) -> bool:
+    return np.array_equal(a.sites, b.sites) and np.array_equal(a.coefficients, b.coefficients)

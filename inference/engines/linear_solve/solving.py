@@ -1,0 +1,40 @@
+"""Running a plan."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from gmodels._arrays import Floats
+from inference.engines.linear_solve.planning import IterativePiece, Plan
+from inference.linear.singular import renumbered
+
+
+def solve_direct(plan: Plan, b: Floats, x: Floats) -> None:
+    """Set the entries of `x` that the direct pieces cover."""
+    for piece in plan.direct:
+        x[piece.rows] = piece.factor.solve(b[piece.rows])
+
+
+def iterate(
+    piece: IterativePiece, b: Floats, x: Floats, tolerance: float
+) -> Iterator[tuple[float, float, Callable[[], None]]]:
+    """Yield each iteration's fall in energy, its residual, and a function that brings `x` up to date."""
+    local = piece.take(x)
+    update = partial(piece.put, local, x)
+    with renumbered(piece.rows):
+        for fall, residual in piece.solver.iterate(np.require(piece.take(b), requirements="W"), local, tolerance):
+            yield fall, residual, update
+
+
+def solve(plan: Plan, b: Floats, tolerance: float, max_iterations: int) -> tuple[Floats, float]:
+    """Return the solution for another right-hand side, and the worst residual."""
+    x, worst = np.zeros(len(b)), 0.0
+    solve_direct(plan, b, x)
+    for piece in plan.iterative:
+        for count, (_, residual, update) in enumerate(iterate(piece, b, x, tolerance), 1):
+            if residual <= tolerance or count == max_iterations:
+                update()
+                worst = max(worst, residual)
+                break
+    return x, worst

@@ -1,0 +1,58 @@
+"""Variances, log Z and samples of a Gaussian model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gmodels._arrays import Floats
+from gmodels.forms import GaussianForm
+from inference.engines.linear_solve.planning import Plan
+
+
+def exact_variances(plan: Plan) -> Floats:
+    """The diagonal of the inverse precision, from a plan of direct pieces."""
+    variances = np.empty(len(plan.form.variables))
+    diagonals: dict[int, Floats] = {}
+    for piece in plan.direct:
+        if id(piece.factor) not in diagonals:
+            diagonals[id(piece.factor)] = piece.factor.inverse_diagonal()
+        variances[piece.rows] = diagonals[id(piece.factor)]
+    return variances
+
+
+def log_partition(plan: Plan, lowest_energy: float) -> float:
+    """log Z = -E(mean) + n/2 log(2 pi) - 1/2 log det A, from a plan of direct pieces."""
+    log_determinant = sum(piece.factor.log_determinant() for piece in plan.direct)
+    return float(-lowest_energy + (len(plan.form.variables) * np.log(2 * np.pi) - log_determinant) / 2)
+
+
+def perturbations(form: GaussianForm, seed: int | None) -> Iterator[Floats]:
+    """Endless vectors b of covariance A, so that the solution of A x = b has covariance A^-1.
+
+    Each is what shaking every factor's target by that factor's own noise would add to the information
+    (Papandreou and Yuille, 2010).
+    """
+    spread = form._root().T
+    generator = np.random.Generator(np.random.Philox(seed))
+    while True:
+        yield spread @ generator.standard_normal(spread.shape[1])
+
+
+class SampledVariances:
+    """Variances from samples, by the law of total variance (Siden, Lindgren, Bolin and Villani, 2018).
+
+    A variable's variance given its neighbours is exactly 1 / A[i, i]. Only the variance of its mean given
+    them is left to estimate, which is much less noisy than the plain sample variance.
+    """
+
+    def __init__(self, form: GaussianForm) -> None:
+        stencil = form.stencil
+        self.diagonal: Floats = stencil.coefficients[0][stencil.sites] if stencil else form.precision.diagonal()
+        self.squares, self.count = np.zeros(len(self.diagonal)), 0
+
+    def add(self, deviation: Floats, perturbation: Floats) -> None:
+        self.squares += (deviation - perturbation / self.diagonal) ** 2
+        self.count += 1
+
+    def estimate(self) -> Floats:
+        return 1 / self.diagonal + self.squares / self.count
