@@ -20,7 +20,7 @@ def text_mask(shape: tuple[int, int], *, font_size: int = 24, seed: int = 0) -> 
     font_size : int
         In pixels.
     seed : int
-        Chooses the words.
+        Chooses where each line starts.
 
     Examples
     --------
@@ -30,18 +30,17 @@ def text_mask(shape: tuple[int, int], *, font_size: int = 24, seed: int = 0) -> 
     """
     height, width = shape
     random = np.random.default_rng(seed)
+    words = _WORDS.split()
     font = ImageFont.load_default(font_size)
     canvas = Image.new("L", (width, height))
     pen = ImageDraw.Draw(canvas)
     for top in range(0, height, round(1.4 * font_size)):
-        line = " ".join(random.choice(_WORDS.split(), size=width // font_size + 2))
+        line = " ".join(np.resize(np.roll(words, random.integers(len(words))), width // font_size + 2))
         pen.text((-random.uniform(0, font_size), top), line, fill=255, font=font)
     return np.asarray(canvas) > 64  # most of the soft edge too, as ink would cover it
 
 
-def scratch_mask(
-    shape: tuple[int, int], *, count: int = 16, thickness: int = 4, seed: int = 0
-) -> NDArray[np.bool_]:
+def scratch_mask(shape: tuple[int, int], *, count: int = 16, thickness: int = 4, seed: int = 0) -> NDArray[np.bool_]:
     """Return a mask of gently curved scratches.
 
     Parameters

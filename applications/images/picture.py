@@ -40,8 +40,7 @@ class Picture:
         pixels = np.asarray(self.pixels)
         if pixels.ndim not in (2, 3) or pixels.size == 0:
             raise ValueError(
-                f"an image has shape (height, width) or (height, width, channels), none of them 0, "
-                f"not {pixels.shape}"
+                f"an image has shape (height, width) or (height, width, channels), none of them 0, not {pixels.shape}"
             )
         if pixels.dtype.kind not in "biuf":
             raise ValueError(f"pixels are booleans, integers or floats, not {pixels.dtype}")

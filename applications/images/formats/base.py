@@ -90,9 +90,7 @@ def upright_picture(
         pixels = pixels[:, ::-1]
     if orientation in (3, 4, 7, 8):
         pixels = pixels[::-1]
-    return Picture(
-        np.ascontiguousarray(pixels), colour_profile=colour_profile or None, resolution=across_and_down
-    )
+    return Picture(np.ascontiguousarray(pixels), colour_profile=colour_profile or None, resolution=across_and_down)
 
 
 def tagged_resolution(across: float, down: float, unit: object) -> tuple[float, float] | None:

@@ -54,9 +54,7 @@ def _write(file: BinaryIO, picture: Picture) -> None:
         file.write(f"P4\n{width} {height}\n".encode())
         file.write(np.packbits(~pixels, axis=1).tobytes())
     else:
-        file.write(
-            f"P{5 if pixels.ndim == 2 else 6}\n{width} {height}\n{np.iinfo(pixels.dtype).max}\n".encode()
-        )
+        file.write(f"P{5 if pixels.ndim == 2 else 6}\n{width} {height}\n{np.iinfo(pixels.dtype).max}\n".encode())
         file.write(pixels.astype(pixels.dtype.newbyteorder(">")).tobytes())
 
 

@@ -42,6 +42,8 @@ def _read(path: Path) -> Picture:
 
 def _decode(page: TiffPage, path: Path) -> NDArray[Any]:
     _check_channels(page)
+    if np.add(page.dataoffsets, page.databytecounts).max() > path.stat().st_size:
+        raise ValueError("it is cut short")
     samples: NDArray[Any]
     if page.compression in _FAX_COMPRESSIONS:  # tifffile's decoder silently blanks parts of some scans
         samples = imagecodecs.tiff_decode(path.read_bytes(), index=page.index)

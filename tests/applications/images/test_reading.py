@@ -66,9 +66,7 @@ def test_a_tiff_with_white_as_zero_and_a_thumbnail(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".png", ".webp", ".tif"])
 def test_several_pages_are_refused(tmp_path, suffix):
-    Image.fromarray(RGB).save(
-        tmp_path / f"pages{suffix}", save_all=True, append_images=[Image.fromarray(~RGB)]
-    )
+    Image.fromarray(RGB).save(tmp_path / f"pages{suffix}", save_all=True, append_images=[Image.fromarray(~RGB)])
     with pytest.raises(ValueError, match=f"pages{suffix}: it holds 2 pages"):
         read_image(tmp_path / f"pages{suffix}")
 

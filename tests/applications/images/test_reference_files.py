@@ -12,9 +12,7 @@ def test_valid_pngsuite_files_match_libpng_and_round_trip(reference_data, tmp_pa
     for path in paths:
         picture = read_image(path)
         pixels = picture.pixels * np.uint8(255) if picture.pixels.dtype == bool else picture.pixels
-        np.testing.assert_array_equal(
-            pixels, imagecodecs.png_decode(path.read_bytes()), path.name, strict=True
-        )
+        np.testing.assert_array_equal(pixels, imagecodecs.png_decode(path.read_bytes()), path.name, strict=True)
         write_image(tmp_path / "copy.png", picture)
         copy = read_image(tmp_path / "copy.png")
         np.testing.assert_array_equal(copy.pixels, picture.pixels, path.name, strict=True)
@@ -59,9 +57,7 @@ def test_tiff_layouts_show_the_same_picture(reference_data, variant, white):
     np.testing.assert_allclose(pixels / white, plain / 255, atol=1 / 255)
 
 
-@pytest.mark.parametrize(
-    "name", ["palette-1c-1b", "palette-1c-4b", "palette-1c-8b", "quad-tile.jpg", "testfax4"]
-)
+@pytest.mark.parametrize("name", ["palette-1c-1b", "palette-1c-4b", "palette-1c-8b", "quad-tile.jpg", "testfax4"])
 def test_tiffs_look_as_pillow_shows_them(reference_data, name):
     path = reference_data / f"formats/libtiff/{name}.tiff"
     pixels = read_image(path).pixels
