@@ -1,0 +1,37 @@
+"""The names that ``--engine`` takes, derived from what `inference` exports."""
+
+import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from inference import Engine
+
+
+def engine_classes() -> dict[str, "type[Engine]"]:
+    """Return every built-in engine under its command-line name."""
+    import inference
+
+    exported = (getattr(inference, name) for name in inference.__all__)
+    return {
+        engine_name(member): member
+        for member in exported
+        if isinstance(member, type) and hasattr(member, "run") and member is not inference.Engine
+    }
+
+
+def engine_name(engine_class: type) -> str:
+    """Return the name of an engine class as the command line spells it, such as ``linear-solve``."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", engine_class.__name__).lower()
+
+
+def make_engine(name: str) -> "Engine":
+    """Return the engine called `name`, with default options. Case, hyphens and underscores do not matter."""
+    classes = engine_classes()
+    for known, engine_class in classes.items():
+        if _letters(known) == _letters(name):
+            return engine_class()
+    raise ValueError(f"unknown engine {name!r}; choose from {', '.join(sorted(classes))}")
+
+
+def _letters(name: str) -> str:
+    return re.sub("[-_]", "", name).lower()

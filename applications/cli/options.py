@@ -1,0 +1,28 @@
+"""Options that commands share, and the check that goes with them."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+OutputOption = Annotated[
+    Path,
+    typer.Option("--output", "-o", metavar="OUT", help="The file to write. Its suffix chooses the format."),
+]
+EngineOption = Annotated[
+    str | None,
+    typer.Option("--engine", metavar="NAME", help="The inference engine, such as linear-solve or gauss-seidel."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]
+OverwriteInputOption = Annotated[
+    bool, typer.Option("--overwrite-input", help="Allow the output to replace an input file.")
+]
+
+
+def protect_inputs(output: Path, *inputs: Path) -> None:
+    """Raise `ValueError` if `output` is one of the `inputs`, under any name or link."""
+    for source in inputs:
+        if output.exists() and output.samefile(source):
+            raise ValueError(
+                f"the output {output} is the input {source}; choose another name, or add --overwrite-input"
+            )

@@ -1,0 +1,31 @@
+import re
+from pathlib import Path
+
+import skimage.data
+
+from applications import read_image
+from applications.cli.demo_trials import SAMPLES
+from applications.inpainting import METHODS
+
+
+def test_the_demo_scores_every_method_and_draws_them(gmodels):
+    run = gmodels("demo")
+    assert run.status == 0
+    rows = re.findall(r"(\S+) +([\d.]+) dB +\d+ ms", run.out)
+    assert [method for method, _ in rows] == list(METHODS) * len(SAMPLES)
+    assert all(18 < float(score) < 45 for _, score in rows)
+    (output,) = Path("gmodels-demo").iterdir()
+    assert str(output) in run.out
+    assert read_image(output).pixels.shape[1] > 512 * (len(METHODS) + 2)
+
+
+def test_the_samples_need_no_download():
+    shipped = {path.stem for path in Path(skimage.data.__file__).parent.iterdir()}
+    assert {sample.name for sample in SAMPLES} <= shipped
+
+
+def test_a_file_is_not_a_folder(gmodels):
+    Path("taken").touch()
+    run = gmodels("demo --out taken")
+    assert (run.status, run.out) == (2, "")
+    assert "taken is not a folder" in run.err
