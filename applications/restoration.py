@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gmodels._arrays import Array
-from inference import Result
+from inference import Engine, Result
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,6 +19,8 @@ class Restoration:
     method : str
     parameters : mapping
         The method's parameters, as used.
+    engine : inference.Engine
+        The engine that was chosen or given.
     result : inference.Result or None
         The engine's own result; None if there was nothing to restore.
     """
@@ -26,4 +28,5 @@ class Restoration:
     image: Array = field(repr=False)
     method: str
     parameters: Mapping[str, Any]
+    engine: Engine
     result: Result | None

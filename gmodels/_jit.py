@@ -1,11 +1,16 @@
 """How hot loops are compiled: Numba, cached on disk, with the GIL released."""
 
+import inspect
 import logging
+import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,10 +29,26 @@ def vector_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, error_model="numpy")
+    # Numba notices changes to a kernel's own file only. Its cache files are named after the kernel, so
+    # a new name keeps them fresh when a constant or a kernel imported from another file changes.
+    function.__qualname__ += f"_{_imports_digest(function.__module__):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
         return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _imports_digest(module: str) -> int:
+    """A checksum of the numbers and kernels that `module` holds when its first kernel is defined."""
+    facts: list[object] = []
+    for name, value in vars(sys.modules[module]).items():
+        if isinstance(value, int | float):
+            facts.append((name, value))
+        elif is_jitted(value):
+            home = value.py_func.__module__
+            facts.append((inspect.getsource(sys.modules[home]), _imports_digest(home)))
+    return zlib.crc32(repr(facts).encode())
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

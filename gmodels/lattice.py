@@ -11,7 +11,7 @@ from gmodels._jit import kernel
 from gmodels.errors import ModelError
 
 # Below this share of occupied sites, lists of sites are cheaper than image-shaped arrays.
-_DENSE_FILL = 0.4
+_DENSE_FILL = 0.7
 
 
 class Lattice:

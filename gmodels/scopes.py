@@ -171,7 +171,7 @@ class Windows(Scopes):
         inside = ((sites >= 0) & (sites < shape) | np.array(self.wrap)[:, None]).all(axis=(0, 1))
         ids: Ints = self.lattice.grid[tuple(np.moveaxis(sites % shape, 1, 0))].T
         # On a very short axis a window can come round to meet itself; that is no window.
-        whole = inside & (ids >= 0).all(axis=1) & ~repeats_a_variable(ids)
+        whole: Bools = inside & (ids >= 0).all(axis=1) & ~repeats_a_variable(ids)
         return ids[whole]
 
 

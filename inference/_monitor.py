@@ -68,7 +68,7 @@ class Monitor:
             residual = self.trace[-1].residual if self.trace else None
             warnings.warn(
                 f"{self.engine_name} stopped after {len(self.trace)} iterations without converging"
-                f"{'' if residual is None else f' (residual {residual:.2g})'}; raise {self.stop_reason}",
+                f"{'' if residual is None else f' (residual {residual:.2g})'}; it reached its {self.stop_reason}",
                 ConvergenceWarning,
                 stacklevel=3,
             )

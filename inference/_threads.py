@@ -7,16 +7,41 @@ or `numba.set_num_threads`.
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
 import numba
 
 # Waking a thread takes about as long as this many simple operations.
-_WORTH_A_THREAD = 100_000
+_WORTH_A_THREAD = 200_000
+# Long jobs are cut finer than the number of threads, so that a thread with easy ranges takes on more.
+_RANGES_PER_THREAD = 8
 
-_Job = tuple[Callable[..., Any], tuple[Any, ...], "SimpleQueue[BaseException | None]"]
+
+class _Job:
+    """Ranges of one kernel call, for whichever threads come to take them."""
+
+    def __init__(self, kernel: Callable[..., Any], arguments: tuple[Any, ...], ranges: list[tuple[int, int]]) -> None:
+        self.run = partial(kernel, *arguments)
+        self.waiting = deque(ranges)
+        self.finished: SimpleQueue[BaseException | None] = SimpleQueue()
+
+    def work(self) -> None:
+        while True:
+            try:
+                start, stop = self.waiting.popleft()
+            except IndexError:
+                return
+            try:
+                self.run(start, stop)
+            except Exception as error:
+                self.finished.put(error)
+            else:
+                self.finished.put(None)
 
 
 class _Pool:
@@ -25,24 +50,17 @@ class _Pool:
         self.workers = 0
         self.lock = threading.Lock()
 
-    def grow_to(self, workers: int) -> None:
+    def offer(self, job: _Job, workers: int) -> None:
         with self.lock:
             while self.workers < workers:
                 threading.Thread(target=self._serve, name="gmodels-worker", daemon=True).start()
                 self.workers += 1
+        for _ in range(workers):
+            self.jobs.put(job)
 
     def _serve(self) -> None:
         while True:
-            self._do(*self.jobs.get())  # In its own frame, so an idle worker holds no arrays.
-
-    @staticmethod
-    def _do(kernel: Callable[..., Any], arguments: tuple[Any, ...], done: Any) -> None:
-        try:
-            kernel(*arguments)
-        except BaseException as error:
-            done.put(error)
-        else:
-            done.put(None)
+            self.jobs.get().work()
 
 
 _pool = _Pool()
@@ -60,18 +78,18 @@ def in_parallel(kernel: Callable[..., Any], count: int, *arguments: Any, work: f
     `work` is the rough number of simple operations in all; small jobs stay on this thread. What the
     kernel computes must not depend on where the ranges are cut, and it must not call `in_parallel`.
     """
-    shares = min(count, int(work // _WORTH_A_THREAD))
-    if shares > 1:
-        shares = min(shares, thread_count())
-    if shares <= 1:
+    worthwhile = min(count, int(work // _WORTH_A_THREAD))
+    threads = min(worthwhile, thread_count()) if worthwhile > 1 else 1
+    if threads == 1:
         kernel(*arguments, 0, count)
         return
-    _pool.grow_to(shares - 1)
-    done: SimpleQueue[BaseException | None] = SimpleQueue()
-    cuts = [count * share // shares for share in range(shares + 1)]
-    for share in range(1, shares):
-        _pool.jobs.put((kernel, (*arguments, cuts[share], cuts[share + 1]), done))
-    kernel(*arguments, 0, cuts[1])
-    for error in [done.get() for _ in range(1, shares)]:
-        if error is not None:
-            raise error
+    pieces = threads * max(1, min(worthwhile // (8 * threads), _RANGES_PER_THREAD))
+    job = _Job(kernel, arguments, list(pairwise(count * piece // pieces for piece in range(pieces + 1))))
+    try:
+        _pool.offer(job, threads - 1)
+        job.work()
+        errors = [job.finished.get() for _ in range(pieces)]
+    finally:
+        job.waiting.clear()  # After Ctrl-C, the workers stop too.
+    for error in filter(None, errors):
+        raise error

@@ -19,8 +19,6 @@ from applications.cli.options import (
 from applications.cli.progress import show_progress
 from applications.cli.reporting import print_json, run_report
 
-_DEFAULT_ENGINE = "linear-solve"
-
 
 def inpaint(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The damaged image.")],
@@ -52,7 +50,7 @@ def inpaint(
     output_format(output, picture)  # refuse now, not after the work
 
     with show_progress("Inpainting") as callback:
-        solver = make_engine(_DEFAULT_ENGINE if engine is None else engine)
+        solver = None if engine is None else make_engine(engine)
         restore = applications.inpaint  # loads the library, which is not to be timed
         start = time.perf_counter()
         done = restore(picture.pixels, hole, method=method, engine=solver, callback=callback, **options)
@@ -65,7 +63,7 @@ def inpaint(
             {
                 "method": done.method,
                 "parameters": done.parameters,
-                "engine": engine_name(type(solver)),
+                "engine": engine_name(type(done.engine)),
                 "hole_pixels": hole_pixels,
                 **run_report(done.result),
                 "seconds": seconds,

@@ -32,7 +32,7 @@ class Hole:
         """The pixels above, left, right and below, shape (4, n). At the border, the pixel itself stands in."""
         columns, width = pixels % self.width, self.width
         steps = [-width * (pixels >= width), -1 * (columns > 0), columns < width - 1]
-        return pixels + np.array([*steps, width * (pixels < (self.height - 1) * width)])
+        return np.array([*steps, width * (pixels < (self.height - 1) * width)], np.int64) + pixels
 
     def on_border(self, pixels: Ints) -> Array:
         rows, columns = np.divmod(pixels, self.width)

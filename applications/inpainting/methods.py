@@ -59,13 +59,13 @@ def inpaint(
     array([[ 0, 10, 20, 30, 40, 50]], dtype=uint8)
     """
     _check_choices(method, engine, options)
-    method = method or _DEFAULT
+    method, engine = method or _DEFAULT, engine or LinearSolve()
     model = METHODS[method](image, mask, **options)
     result = None
     if model.variables.size:
-        result = (engine or LinearSolve()).run(model.graph, init=model.init, callback=callback)
+        result = engine.run(model.graph, init=model.init, callback=callback)
     restored = model.to_image(result.state if result else model.init)
-    return Restoration(image=restored, method=method, parameters=model.parameters, result=result)
+    return Restoration(image=restored, method=method, parameters=model.parameters, engine=engine, result=result)
 
 
 def _check_choices(method: str | None, engine: Engine | None, options: dict[str, Any]) -> None:

@@ -48,7 +48,7 @@ class Stencil:
         count = int(np.count_nonzero(self.sites))
         flat = self.coefficients.reshape(len(self.offsets), self.sites.size)
         order = np.argsort(self.shifts[1:], kind="stable") + 1
-        entries = _stencil_rows(flat, self.shifts, order, self.sites.reshape(-1), rows, np.count_nonzero(flat))
+        entries = _stencil_rows(flat, self.shifts, order, self.sites.reshape(-1), rows, int(np.count_nonzero(flat)))
         return sparse.csr_array(entries, shape=(count, count))
 
 

@@ -29,12 +29,12 @@ class SparseCholesky:
         except RuntimeError:  # An exact zero. Nudging the diagonal turns it into a pivot that can be found.
             nudged = _superlu(matrix + sparse.diags_array(matrix.diagonal() * 1e-12 + np.finfo(float).tiny))
             ratios = nudged.U.diagonal()[nudged.perm_c] * _reciprocal(matrix.diagonal())
-            raise SingularRowsError(ratios.argmin(keepdims=True)) from None
+            raise SingularRowsError(ratios.argmin(0, keepdims=True)) from None
         self.pivots = self.lu.U.diagonal()
         floor = smallest_pivot(np.array(matrix.shape[0])) * matrix.diagonal()
         weak = ~(self.pivots[self.lu.perm_c] > floor) | (self.lu.perm_r != self.lu.perm_c)
         if weak.any():
-            raise SingularRowsError(np.where(weak, self.lu.perm_c, len(weak)).argmin(keepdims=True))
+            raise SingularRowsError(np.where(weak, self.lu.perm_c, len(weak)).argmin(0, keepdims=True))
 
     def solve(self, b: Floats) -> Floats:
         x: Floats = self.lu.solve(b)

@@ -6,15 +6,16 @@ and borders (after Alcouffe, Brandt, Dendy and Painter, 1981). With that interpo
 matrix is P' A P, which is a stencil again.
 """
 
+from collections.abc import Callable
 from itertools import product
 from math import prod
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gmodels._arrays import Bools, Floats, Ints, row_major_strides
 from gmodels._jit import vector_kernel
 from gmodels.forms import Stencil
-from gmodels.forms.stencil import forward
 from inference._threads import in_parallel
 from inference.linear.operators import StencilOperator
 
@@ -26,7 +27,7 @@ class Halving:
     ``weights[0]`` is its share in the odd site before it, and ``weights[1]`` in the one after.
     """
 
-    def __init__(self, stencil: Stencil, axis: int) -> None:
+    def __init__(self, stencil: Stencil, axis: int, dtype: DTypeLike) -> None:
         self.axis = axis
         outer, length, inner = (
             prod(stencil.shape[:axis]),
@@ -37,16 +38,18 @@ class Halving:
         # A line is a run of coarse sites that lie at a fixed stride in the fine grid.
         self.lines = outer if inner == 1 else outer * self.coarse_shape[1]
         self.weights = np.zeros((2, prod(self.coarse_shape)))
+        self._dtype = dtype
         operator = StencilOperator(stencil)
         steps, sites = stencil.offsets[:, axis].copy(), stencil.sites.reshape(-1).view(np.uint8).copy()
         self._run(_interpolation_weights, operator.coefficients, operator.shifts, steps, sites)
 
     def coarsen(self, stencil: Stencil) -> Stencil:
-        """Return P' A P."""
+        """Return P' A P, always in float64. Call it once, before moving vectors."""
         sites = np.ascontiguousarray(stencil.sites[(slice(None),) * self.axis + (slice(None, None, 2),)])
         offsets, terms = _galerkin_terms(stencil, self.axis, sites.shape)
         coarse = np.zeros((len(offsets), sites.size))
         self._run(_galerkin, StencilOperator(stencil).coefficients, terms, coarse)
+        self.weights = self.weights.astype(self._dtype, copy=False)
         return Stencil(offsets, coarse.reshape(-1, *sites.shape), sites)
 
     def restrict(self, fine: Floats, coarse: Floats) -> None:
@@ -57,30 +60,23 @@ class Halving:
         """Add ``P coarse`` to `fine` if `keep`, else overwrite it."""
         self._run(_prolong, coarse, fine, keep)
 
-    def _run(self, kernel: object, *arguments: object) -> None:
-        assert callable(kernel)
+    def _run(self, kernel: Callable[..., None], *arguments: object) -> None:
         _, length, inner = self.fine_shape
         in_parallel(kernel, self.lines, self.weights, length, inner, *arguments, work=prod(self.fine_shape))
 
 
 def _galerkin_terms(stencil: Stencil, axis: int, coarse_shape: tuple[int, ...]) -> tuple[Ints, Ints]:
     """List the terms of ``coarse[I, J] = sum over s, t of P[2I + s, I] A[2I + s, 2J + t] P[2J + t, J]``."""
-    fine_stride, coarse_strides = (
-        row_major_strides(stencil.shape)[axis],
-        row_major_strides(coarse_shape).tolist(),
-    )
-    found = []
-    for k, (offset, shift) in enumerate(zip(stencil.offsets.tolist(), stencil.shifts.tolist(), strict=True)):
-        for sign, s, t in product((1, -1) if k else (1,), (-1, 0, 1), (-1, 0, 1)):
-            reach = [sign * step for step in offset]
-            reach[axis], odd = divmod(reach[axis] + s - t, 2)
-            fits = all(abs(step) < n for step, n in zip(reach, coarse_shape, strict=True))
-            if not odd and fits and forward(tuple(reach)) == tuple(reach):
-                fine_shift = s * fine_stride - (shift if sign < 0 else 0)
-                coarse_shift = sum(step * stride for step, stride in zip(reach, coarse_strides, strict=True))
-                found.append((tuple(reach), k, fine_shift, s, t, coarse_shift))
-    offsets = sorted({term[0] for term in found})
-    return np.array(offsets), np.array([(offsets.index(reach), *rest) for reach, *rest in found])
+    choices = product(range(len(stencil.offsets)), (1, -1), (-1, 0, 1), (-1, 0, 1))
+    k, sign, s, t = np.array(list(choices)).T
+    reach = sign[:, None] * stencil.offsets[k]  # Becomes J - I.
+    reach[:, axis], odd = np.divmod(reach[:, axis] + s - t, 2)
+    coarse_shift = reach @ row_major_strides(coarse_shape)
+    fine_shift = s * row_major_strides(stencil.shape)[axis] - (sign < 0) * stencil.shifts[k]
+    keep = (odd == 0) & (np.abs(reach) < coarse_shape).all(axis=1) & (coarse_shift >= 0) & ((k > 0) | (sign > 0))
+    keys = reach[keep] @ row_major_strides(tuple(2 * n for n in coarse_shape))
+    _, first, target = np.unique(keys, return_index=True, return_inverse=True)
+    return reach[keep][first], np.column_stack([target, *np.array([k, fine_shift, s, t, coarse_shift])[:, keep]])
 
 
 @vector_kernel
@@ -198,8 +194,8 @@ def _restrict(weights: Floats, length: int, inner: int, fine: Floats, coarse: Fl
                 j = np.uint64(2 * i + 1)
                 out[i + 1] = to_before[i + 1] * even[j] + after[j] + to_after[i + 1] * even[j + np.uint64(2)]
             if count > 1:
-                j, i = 2 * (count - 1), count - 1
-                out[i] = to_before[i] * even[j - 1] + even[j] + to_after[i] * even[length - 1]
+                i = count - 1
+                out[i] = to_before[i] * even[2 * i - 1] + even[2 * i] + to_after[i] * even[length - 1]
 
 
 @vector_kernel

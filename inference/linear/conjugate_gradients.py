@@ -34,7 +34,7 @@ def conjugate_gradients(
         in_parallel(_turn, blocks, direction, scratch, alignment / previous, work=len(x))
         operator.multiply(direction, scratch)
         curvature = _dot(direction, scratch)
-        if not (alignment > 0 and curvature > 0):  # Nothing is left but rounding error.
+        if not (0 < alignment < np.inf and 0 < curvature < np.inf):  # Rounding error has taken over.
             yield 0.0
             return
         length, previous = alignment / curvature, alignment

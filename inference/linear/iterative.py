@@ -53,14 +53,15 @@ class IterativeSolver:
                 if arrived:  # The running residual drifts from the true one, which has the last word.
                     residual.refresh(x)
                 yield fall, residual.size
-                if arrived:
-                    break
-                if self._is_too_slow(sizes, tolerance):
+                can_climb = residual.size > tolerance and len(self.ladder) > 1
+                if can_climb and (fall == 0 or self._is_slow(sizes, tolerance)):
                     self.ladder, self._precondition = self.ladder[1:], None
                     break
+                if arrived:
+                    break
 
-    def _is_too_slow(self, sizes: list[float], tolerance: float) -> bool:
-        if len(self.ladder) == 1 or len(sizes) <= _WINDOW:
+    def _is_slow(self, sizes: list[float], tolerance: float) -> bool:
+        if len(sizes) <= _WINDOW:
             return False
         window = max(_WINDOW, len(sizes) // 2)
         gain_per_iteration = log(sizes[-1 - window] / sizes[-1]) / window
@@ -81,7 +82,8 @@ def algebraic_multigrid(matrix: sparse.csr_array) -> Preconditioner:
 
     matrix = sparse.csr_array((matrix.data.copy(), *_int32(matrix.indices, matrix.indptr)), shape=matrix.shape)
     if has_only_attraction(matrix):
-        levels = pyamg.ruge_stuben_solver(matrix, max_coarse=200, coarse_solver="splu")
+        splitting = ("RS", {"second_pass": True})  # Without it, very uneven weights stall.
+        levels = pyamg.ruge_stuben_solver(matrix, CF=splitting, max_coarse=200, coarse_solver="splu")
     else:
         # Local weights need no eigenvalue estimate, which would draw on NumPy's global random numbers.
         smooth = ("jacobi", {"weighting": "local"})

@@ -4,9 +4,13 @@ A few Jacobi steps remove the rough part of the error. What is left is smooth, s
 grid of half the size, by the same method, until the grid is small enough to factorise.
 """
 
-import numpy as np
+from dataclasses import replace
+from math import sqrt
 
-from gmodels._arrays import Floats
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gmodels._arrays import Floats, frozen
 from gmodels._jit import vector_kernel
 from gmodels.forms import Stencil
 from inference._threads import in_parallel
@@ -19,44 +23,60 @@ _COARSEST_SITES = 600
 # An axis is halved only if its couplings have this share of the strongest axis's: errors are not smooth
 # along the others.
 _STRONG_AXIS = 0.3
-TUNE = dict(narrow=(2, 0.2, 1), wide=(3, 0.05, 2))
+# Two Jacobi steps of these lengths best damp the eigenvalues from 1/8 to 1 (they are the reciprocals of
+# Chebyshev roots). Dividing each row by the sum of its magnitudes keeps all eigenvalues at or below 1.
+_FIRST_STEP, _SECOND_STEP = (1 / (9 / 16 + side * 7 / 16 / sqrt(2)) for side in (1, -1))
 
 
 class Multigrid:
-    """One cycle: ``Multigrid(stencil)(b, x)`` sets x to an approximate solution of A x = b."""
+    """One cycle: ``Multigrid(stencil, dtype)(b, x)`` sets x near the solution of A x = b, up to a factor.
 
-    def __init__(self, stencil: Stencil) -> None:
-        self.operator = StencilOperator(stencil)
-        degree, lowest, self.visits = TUNE["wide" if self.operator.is_wide else "narrow"]
-        self.steps = _chebyshev_steps(degree, lowest)
+    A cycle is limited by memory traffic, which float32 halves, and a preconditioner need not be precise.
+    The matrix and b are scaled to about 1 first, so that float32 has the range for them.
+    """
+
+    def __init__(self, stencil: Stencil, dtype: DTypeLike) -> None:
+        self.finest = _level(stencil, dtype, 1 / stencil.coefficients[0].max())
+        self.b, self.x = np.empty((2, stencil.sites.size), dtype)
+
+    def __call__(self, b: Floats, x: Floats) -> None:
+        size = max(b.max(), -b.min())
+        in_parallel(_copy_scaled, len(b), b, 1 / size, self.b, work=len(b))
+        self.finest(self.b, self.x)
+        in_parallel(_copy_scaled, len(b), self.x, size, x, work=len(b))
+
+
+class _Level:
+    def __init__(self, stencil: Stencil, dtype: DTypeLike, factor: float) -> None:
+        scaled = np.empty(stencil.coefficients.shape, dtype)
+        flat = stencil.coefficients.reshape(-1)
+        in_parallel(_copy_scaled, len(flat), frozen(flat), factor, scaled.reshape(-1), work=len(flat))
+        self.operator = StencilOperator(replace(stencil, coefficients=scaled))
         magnitudes = self.operator.row_magnitudes()
         self.scale = np.divide(1, magnitudes, out=magnitudes, where=magnitudes > 0)
-        self.scratch = np.empty(self.operator.size)
+        self.scratch = np.empty(self.operator.size, dtype)
         self.halvings = []
         for axis in _strong_axes(stencil):
-            self.halvings.append(Halving(stencil, axis))
+            self.halvings.append(Halving(stencil, axis, dtype))
             stencil = self.halvings[-1].coarsen(stencil)
-        if len(self.halvings) < 2:  # Two visits to a grid of half the size would cost n log n.
-            self.visits = 1
-        self.between = [np.empty(halving.weights.shape[1]) for halving in self.halvings]
-        self.coarse = build_multigrid(stencil)
-        self.correction = np.empty(stencil.sites.size)
+        # Linear interpolation suits curvature poorly, and a second visit to the coarse grid makes up for
+        # that. It would cost n log n if that grid were only half the size.
+        self.visits = 2 if self.operator.is_wide and len(self.halvings) > 1 else 1
+        self.between = [np.empty(halving.weights.shape[1], dtype) for halving in self.halvings]
+        self.coarse = _level(stencil, dtype, factor)
+        self.correction = np.empty(stencil.sites.size, dtype)
 
     def __call__(self, b: Floats, x: Floats, from_zero: bool = True) -> None:
-        # Steps go back and forth between two buffers, and the last must land in x.
-        current, spare = x, self.scratch
-        steps = self.steps
+        relax, scale, scratch = self.operator.relax, self.scale, self.scratch
         if from_zero:
-            current, spare, steps = spare, current, steps[1:]
-            in_parallel(_first_step, len(b), b, self.scale, self.steps[0], current, work=len(b))
-        for step in steps:
-            self.operator.relax(b, current, self.scale, step, spare)
-            current, spare = spare, current
-        self.operator.residual(b, current, spare)
-        self._correct(spare, current)
-        for step in self.steps:
-            self.operator.relax(b, current, self.scale, step, spare)
-            current, spare = spare, current
+            in_parallel(_step_from_zero, len(b), b, scale, b.dtype.type(_FIRST_STEP), scratch, work=len(b))
+        else:
+            relax(b, x, scale, _FIRST_STEP, scratch)
+        relax(b, scratch, scale, _SECOND_STEP, x)
+        self.operator.residual(b, x, scratch)
+        self._correct(scratch, x)
+        relax(b, x, scale, _FIRST_STEP, scratch)
+        relax(b, scratch, scale, _SECOND_STEP, x)
 
     def _correct(self, residual: Floats, x: Floats) -> None:
         for halving, coarser in zip(self.halvings, self.between, strict=True):
@@ -71,9 +91,9 @@ class Multigrid:
 
 
 class _Coarsest:
-    def __init__(self, stencil: Stencil) -> None:
+    def __init__(self, stencil: Stencil, factor: float) -> None:
         self.sites = np.flatnonzero(stencil.sites)
-        matrix = stencil.to_sparse()
+        matrix = stencil.to_sparse() * factor
         try:
             self.factor = SparseCholesky(matrix)
         except SingularRowsError:  # Rounding in P' A P can do this to a valid model.
@@ -83,12 +103,12 @@ class _Coarsest:
     def __call__(self, b: Floats, x: Floats, from_zero: bool = True) -> None:
         if from_zero:
             x[:] = 0
-            x[self.sites] = self.factor.solve(b[self.sites])
+            x[self.sites] = self.factor.solve(b[self.sites].astype(np.float64))
 
 
-def build_multigrid(stencil: Stencil) -> Multigrid | _Coarsest:
+def _level(stencil: Stencil, dtype: DTypeLike, factor: float) -> _Level | _Coarsest:
     is_small = np.count_nonzero(stencil.sites) <= _COARSEST_SITES
-    return _Coarsest(stencil) if is_small else Multigrid(stencil)
+    return _Coarsest(stencil, factor) if is_small else _Level(stencil, dtype, factor)
 
 
 def _strong_axes(stencil: Stencil) -> list[int]:
@@ -99,17 +119,14 @@ def _strong_axes(stencil: Stencil) -> list[int]:
     return np.flatnonzero(long_enough & (strengths >= _STRONG_AXIS * strengths.max())).tolist()
 
 
-def _chebyshev_steps(degree: int, lowest: float) -> list[float]:
-    """Jacobi step lengths that together best damp the eigenvalues from `lowest` to 1.
-
-    Dividing each row by the sum of its magnitudes keeps all eigenvalues at or below 1, so none grows.
-    """
-    angles = np.pi * (np.arange(degree) + 0.5) / degree
-    return [float(2 / (1 + lowest + (1 - lowest) * np.cos(angle))) for angle in angles]
-
-
 @vector_kernel
-def _first_step(b: Floats, scale: Floats, step: float, x: Floats, start: int, stop: int) -> None:
+def _step_from_zero(b: Floats, scale: Floats, step: float, x: Floats, start: int, stop: int) -> None:
     out, target, weight = x[start:stop], b[start:], scale[start:]
     for i in range(len(out)):
         out[i] = step * weight[i] * target[i]
+
+
+@vector_kernel
+def _copy_scaled(values: Floats, factor: float, out: Floats, start: int, stop: int) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        out[i] = factor * values[i]

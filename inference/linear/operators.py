@@ -1,6 +1,7 @@
 """Products with a symmetric matrix, held as a stencil or as sparse rows."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +11,9 @@ from gmodels._jit import vector_kernel
 from gmodels.forms import Stencil
 from inference._threads import in_parallel
 
-# Vectors are worked through in blocks that stay in the first-level cache. Sums are made block by block
+# Vectors are worked through in blocks that stay in the cache. Sums are made block by block
 # and then added in order, so they do not depend on the number of threads.
-BLOCK = 1024
+BLOCK = 2048
 
 
 def block_count(size: int) -> int:
@@ -56,16 +57,15 @@ class StencilOperator:
 
     def relax(self, b: Floats, x: Floats, scale: Floats, step: float, out: Floats) -> None:
         """A Jacobi step: set ``out = x + step * scale * (b - A @ x)``."""
-        self._run(_relax, b, x, scale, step, out)
+        self._run(_relax, b, x, scale, x.dtype.type(step), out)
 
     def row_magnitudes(self) -> Floats:
         """The sum of the absolute values in each row."""
-        magnitudes = np.empty(self.size)
+        magnitudes = np.empty(self.size, self.diagonal.dtype)
         self._run(_row_magnitudes, magnitudes)
         return magnitudes
 
-    def _run(self, kernel: object, *arguments: object) -> None:
-        assert callable(kernel)
+    def _run(self, kernel: Callable[..., None], *arguments: object) -> None:
         work = self.coefficients.size / 2
         in_parallel(kernel, block_count(self.size), self.coefficients, self.shifts, *arguments, work=work)
 
@@ -95,21 +95,32 @@ def _add_products(out: Floats, a: Floats, x: Floats) -> None:
 @vector_kernel
 def _block_product(coefficients: Floats, shifts: Ints, x: Floats, start: int, out: Floats) -> None:
     """Rows from `start` of A @ x. A shift that runs over the end of a grid row meets a zero coefficient."""
-    size, stop = len(x), start + len(out)
-    diagonal, centre = coefficients[0, start:stop], x[start:stop]
-    for i in range(len(out)):
-        out[i] = diagonal[i] * centre[i]
-    for k in range(1, len(shifts)):
-        shift = shifts[k]
-        if start >= shift and stop + shift <= size:
-            ahead, x_ahead = coefficients[k, start:stop], x[start + shift :]
-            behind, x_behind = coefficients[k, start - shift :], x[start - shift :]
-            for i in range(len(out)):
-                out[i] += ahead[i] * x_ahead[i] + behind[i] * x_behind[i]
-        else:
-            _add_products(out[: max(size - shift - start, 0)], coefficients[k, start:], x[start + shift :])
-            first = max(start - shift, 0)
-            _add_products(out[first + shift - start :], coefficients[k, first:], x[first:])
+    a, size, reach = coefficients, len(x), shifts.max()
+    first, count, done = np.uint64(start), np.uint64(len(out)), 1
+    if len(shifts) > 2 and reach <= start and start + len(out) + reach <= size:
+        # Two offsets a pass keep more memory streams in flight. Unsigned indices need no check for wrapping.
+        s, t, one, other = np.uint64(shifts[1]), np.uint64(shifts[2]), a[1], a[2]
+        for j in range(count):
+            i = first + j
+            out[j] = a[0, i] * x[i] + _arms(one, s, x, i) + _arms(other, t, x, i)
+        done = 3
+        while done + 2 <= len(shifts):
+            s, t, one, other = np.uint64(shifts[done]), np.uint64(shifts[done + 1]), a[done], a[done + 1]
+            for j in range(count):
+                out[j] += _arms(one, s, x, first + j) + _arms(other, t, x, first + j)
+            done += 2
+    else:
+        out[:] = 0
+        _add_products(out, a[0, start:], x[start:])
+    for k in range(done, len(shifts)):
+        shift, behind = shifts[k], max(start - shifts[k], 0)
+        _add_products(out[: max(size - shift - start, 0)], a[k, start:], x[start + shift :])
+        _add_products(out[behind + shift - start :], a[k, behind:], x[behind:])
+
+
+@vector_kernel
+def _arms(image: Floats, shift: np.uint64, x: Floats, i: np.uint64) -> Any:
+    return image[i] * x[i + shift] + image[i - shift] * x[i - shift]
 
 
 @vector_kernel

@@ -25,7 +25,7 @@ class SingularRowsError(Exception):
 
 def smallest_pivot(rows: Ints) -> Floats:
     """The share of its diagonal below which a pivot is rounding error, in matrices of so many rows."""
-    return np.minimum(8 * ROUNDING * rows, 1e-11)
+    return np.asarray(np.minimum(8 * ROUNDING * rows, 1e-11))
 
 
 @contextmanager
@@ -84,7 +84,7 @@ def _can_tilt(stencil: Stencil, operator: StencilOperator) -> bool:
         return False
     # Sites that all lie on one line make some planes vanish on them, which is not a tilt.
     sites = np.argwhere(stencil.sites)
-    return bool(np.linalg.matrix_rank(sites - sites[0]) == len(ramps))
+    return len(sites) > 0 and bool(np.linalg.matrix_rank(sites - sites[0]) == len(ramps))
 
 
 @kernel

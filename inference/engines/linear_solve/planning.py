@@ -1,6 +1,6 @@
 """Choosing a solver for each independent piece of a Gaussian model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import prod
 
@@ -15,7 +15,7 @@ from inference.linear import iterative
 from inference.linear.banded import BandedCholesky
 from inference.linear.cholesky import Cholesky, SparseCholesky
 from inference.linear.iterative import IterativeSolver, Rung
-from inference.linear.multigrid import build_multigrid
+from inference.linear.multigrid import Multigrid
 from inference.linear.operators import SparseOperator, StencilOperator
 from inference.linear.parts import Parts, cheap_to_band, find_parts
 from inference.linear.singular import renumbered, require_anchored
@@ -95,7 +95,7 @@ class Plan:
 
     def _add_channels(self, stencil: Stencil, method: str) -> None:
         """A slice of the stencil for each step along the axes that no offset crosses."""
-        coupled = stencil.offsets.any(axis=0)
+        coupled = np.abs(stencil.offsets).max(axis=0) > 0
         shape = tuple(np.array(stencil.shape)[~coupled])
         solved: list[tuple[Stencil, IterativeSolver]] = []
         numbers = np.cumsum(stencil.sites).reshape(stencil.shape) - 1 if prod(shape) > 1 else None
@@ -115,40 +115,33 @@ class Plan:
 
     def _add_parts(self, method: str) -> None:
         parts = self.parts
-        banded = cheap_to_band(parts)
-        if banded.any():
-            factor = BandedCholesky(parts, np.flatnonzero(banded))  # Also the surest test for singularity.
-            if method in ("auto", "direct"):
-                self.direct.append(DirectPiece(factor.rows, factor))
-        if method not in ("auto", "direct"):
-            self._add_forced(method, [np.sort(factor.rows)] if banded.any() else [])
-        originals: dict[int, DirectPiece | IterativePiece] = {}
+        is_narrow = cheap_to_band(parts)
+        if is_narrow.any():
+            factor = BandedCholesky(parts, np.flatnonzero(is_narrow))  # Also the surest test for singularity.
+            is_wanted = method in ("auto", "direct")
+            self._add(DirectPiece(factor.rows, factor) if is_wanted else self._piece(np.sort(factor.rows), method, 0))
+        pieces: dict[int, DirectPiece | IterativePiece] = {}
         separators = parts.separator_sizes()
-        for part in np.flatnonzero(~banded).tolist():
-            original = originals.get(parts.twins[part])
-            if original is None:
-                piece = originals[part] = self._piece(np.sort(parts.rows_of(part)), method, separators[part])
+        for part in np.flatnonzero(~is_narrow).tolist():
+            twin = int(parts.twins[part])
+            if twin == part:
+                pieces[part] = self._piece(np.sort(parts.rows_of(part)), method, separators[part])
             else:
-                shift = parts.bounds[part] - parts.bounds[parts.twins[part]]
-                piece = type(original)(**vars(original) | {"rows": parts.order[parts.places[original.rows] + shift]})
-            if isinstance(piece, DirectPiece):
-                self.direct.append(piece)
-            else:
-                self.iterative.append(piece)
+                places = parts.places[pieces[twin].rows] + parts.bounds[part] - parts.bounds[twin]
+                pieces[part] = replace(pieces[twin], rows=parts.order[places])
+            self._add(pieces[part])
 
-    def _add_forced(self, method: str, groups: list[Ints]) -> None:
-        for rows in groups:
-            piece = self._piece(rows, method, 0)
-            assert isinstance(piece, IterativePiece)
+    def _add(self, piece: DirectPiece | IterativePiece) -> None:
+        if isinstance(piece, DirectPiece):
+            self.direct.append(piece)
+        else:
             self.iterative.append(piece)
 
     def _piece(self, rows: Ints, method: str, separator: int) -> DirectPiece | IterativePiece:
         matrix = self.form.precision
         if len(rows) < matrix.shape[0]:
             matrix = matrix[rows][:, rows]
-        is_thin = separator**2 <= len(rows) * (matrix.nnz / len(rows)) ** 2 / 100
-        membrane = iterative.has_only_attraction(matrix)
-        if method == "direct" or (method == "auto" and is_thin and not membrane and separator <= QUICK_SEPARATOR):
+        if method == "direct":
             with renumbered(rows):
                 return DirectPiece(rows, SparseCholesky(matrix))
         laid_out = self._as_stencil(matrix, rows, method) if method != "amg" else None
@@ -159,15 +152,9 @@ class Plan:
                 "method='multigrid' needs a model whose factors all lie on a well-filled lattice, from grid_edges "
                 "or grid_windows without wrap; 'auto', 'direct' and 'amg' take any graph"
             )
-        operator = SparseOperator(matrix)
-        ladder = [Rung("amg", partial(iterative.algebraic_multigrid, matrix), patience=100)]
-        if method == "auto":
-            if not membrane and separator <= QUICK_SEPARATOR:
-                ladder = []
-            ladder.insert(0, Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience=150))
-            if separator <= AFFORDABLE_SEPARATOR:
-                ladder.append(Rung("direct", partial(iterative.factorisation, matrix)))
-        return IterativePiece(rows, IterativeSolver(operator, ladder))
+        if method == "auto" and separator <= QUICK_SEPARATOR and not iterative.has_only_attraction(matrix):
+            return self._piece(rows, "direct", separator)  # Algebraic multigrid does poorly on curvature.
+        return IterativePiece(rows, _general_solver(matrix, method, separator))
 
     @cached_property
     def _coordinates(self) -> Ints | None:
@@ -179,9 +166,20 @@ class Plan:
         return stencil_from_sparse(matrix, self._coordinates[:, rows], least_fill=0.25 if method == "auto" else 0.001)
 
 
+def _general_solver(matrix: sparse.csr_array, method: str, separator: int) -> IterativeSolver:
+    operator = SparseOperator(matrix)
+    ladder = [Rung("amg", partial(iterative.algebraic_multigrid, matrix), patience=100)]
+    if method == "auto":  # Thin or well-anchored parts need no more than the diagonal.
+        ladder.insert(0, Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience=150))
+        if separator <= AFFORDABLE_SEPARATOR:
+            ladder.append(Rung("direct", partial(iterative.factorisation, matrix)))
+    return IterativeSolver(operator, ladder)
+
+
 def _lattice_solver(stencil: Stencil, method: str) -> IterativeSolver:
     operator = StencilOperator(stencil)
-    ladder = [Rung("multigrid", partial(build_multigrid, stencil), patience=300 if operator.is_wide else 150)]
+    patience = 300 if operator.is_wide else 150
+    ladder = [Rung("multigrid", partial(Multigrid, stencil, dtype), patience) for dtype in (np.float32, np.float64)]
     if method == "auto":  # For mazes and wild weights, which no coarser grid resembles.
         if not operator.is_wide:
             ladder.append(Rung("amg", partial(iterative.on_sites, stencil, iterative.algebraic_multigrid), patience=60))

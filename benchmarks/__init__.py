@@ -1,0 +1,1 @@
+"""Comparisons with specialist libraries. Run all with `make bench`, or one with `python -m benchmarks.NAME`."""
