@@ -146,19 +146,21 @@ def _find_windows(
     variables: Ints, positions: Ints, coordinates: Ints, shifts: Ints, lowest: Ints, highest: Ints
 ) -> Ints:
     count, arity = len(positions), len(shifts)
-    windows = np.empty((count, arity), np.int64)
-    cursors = np.zeros(arity, np.int64)  # Positions are sorted, so each search resumes where it stopped.
+    windows, whole = np.empty((count, arity), np.int64), np.ones(count, np.bool_)
+    for axis in range(len(lowest)):
+        low, high = lowest[axis], highest[axis]
+        for site in range(count):
+            whole[site] &= (low <= coordinates[axis, site]) & (coordinates[axis, site] <= high)
+    for k in range(arity):
+        shift, cursor = shifts[k], np.uint64(0)  # Positions are sorted, so each search resumes where it stopped.
+        for site in range(count):
+            while positions[cursor] < positions[site] + shift and cursor < np.uint64(count - 1):
+                cursor += np.uint64(1)
+            whole[site] &= positions[cursor] == positions[site] + shift
+            windows[site, k] = variables[cursor]
     found = 0
-    for site in range(count):
-        whole = True
-        for axis in range(len(lowest)):
-            whole &= (lowest[axis] <= coordinates[axis, site]) & (coordinates[axis, site] <= highest[axis])
+    for site in np.flatnonzero(whole):
         for k in range(arity):
-            wanted, cursor = positions[site] + shifts[k], cursors[k]
-            while cursor < count - 1 and positions[cursor] < wanted:
-                cursor += 1
-            cursors[k] = cursor
-            whole &= positions[cursor] == wanted
-            windows[found, k] = variables[cursor]
-        found += whole
+            windows[found, k] = windows[site, k]
+        found += 1
     return windows[:found]

@@ -146,7 +146,8 @@ class Windows(Scopes):
         if self.is_sliceable:
             return frozen(np.ascontiguousarray(self._read(self.lattice.grid)))
         find = self._wrapped if any(self.wrap) else self.lattice._windows
-        return frozen(np.concatenate([np.empty((0, self.arity), np.int64), *map(find, self.offsets)]))
+        found = [find(offsets) for offsets in self.offsets] or [np.empty((0, self.arity), np.int64)]
+        return frozen(found[0] if len(found) == 1 else np.concatenate(found))
 
     def gather(self, state: Array) -> Array:
         return self._read(state[self.lattice.grid]) if self.is_sliceable else state[self.ids]

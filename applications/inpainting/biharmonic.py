@@ -33,8 +33,7 @@ def biharmonic_model(image: ArrayLike, mask: ArrayLike, *, clip: bool = True) ->
     hole = Hole(image, mask)
     centres = hole.grow(hole.pixels)
     pixels = hole.grow(centres)
-    is_known = np.ones(len(pixels), bool)
-    is_known[np.searchsorted(pixels, hole.pixels)] = False
+    is_known = ~hole.contains(pixels)
     known = hole.values(pixels[is_known])
 
     graph = FactorGraph()

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from gmodels import Lattice
 from gmodels._arrays import Array, Floats, Ints, describe_first
 
+# Sorting or searching for one pixel costs as much as passing over this many in a boolean image.
+_WORTH_AN_IMAGE = 100
+
 
 class Hole:
     """A checked image and mask.
@@ -41,18 +44,26 @@ class Hole:
 
     def grow(self, pixels: Ints) -> Ints:
         """`pixels` and their neighbours, in rising order."""
-        merged = np.concatenate([pixels, *self.neighbours(pixels)])
-        merged.sort(kind="stable")  # Merges the five sorted runs.
-        return merged[np.concatenate([[True], merged[1:] != merged[:-1]])] if len(merged) else merged
+        if _WORTH_AN_IMAGE * len(pixels) >= self.height * self.width:
+            marks = self._marks(pixels).reshape(self.height, self.width)
+            grown = marks.copy()
+            for near, far in [(np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])]:
+                grown[near] |= marks[far]
+                grown[far] |= marks[near]
+            return np.flatnonzero(grown)
+        merged = np.sort(np.concatenate([pixels, *self.neighbours(pixels)]), kind="stable")  # Five sorted runs.
+        return merged[np.diff(merged, prepend=-1) > 0]
 
     def contains(self, pixels: Ints) -> Array:
         """Whether each of `pixels` is missing."""
+        if _WORTH_AN_IMAGE * pixels.size >= self.height * self.width:
+            return self._marks(self.pixels)[pixels]
         found: Array = self.pixels.take(np.searchsorted(self.pixels, pixels), mode="clip") == pixels
         return found
 
     def values(self, pixels: Ints) -> Floats:
         """The image at `pixels`, shape (channels, n)."""
-        return np.array(self._by_channel(self.image)[np.divmod(pixels, self.width)].T, np.float64, order="C")
+        return np.array(np.atleast_3d(self.image)[np.divmod(pixels, self.width)].T, np.float64, order="C")
 
     def lattice(self, variables: Ints, pixels: Ints) -> Lattice:
         """Place variables of shape (channels, n) on `pixels`, in a grid of (channel, row, column)."""
@@ -80,8 +91,10 @@ class Hole:
     def _a_known_pixel(self) -> int:
         return int(np.count_nonzero(self.pixels == np.arange(len(self.pixels))))
 
-    def _by_channel(self, image: Array) -> Array:
-        return image if image.ndim == 3 else image[..., None]
+    def _marks(self, pixels: Ints) -> Array:
+        marks = np.zeros(self.height * self.width, bool)
+        marks[pixels] = True
+        return marks
 
     def _require_finite(self) -> None:
         faulty = np.isfinite(self.image, order="C")

@@ -126,14 +126,16 @@ def _confirm_twins(
         shift = bounds[part] - bounds[twin]
         same = bounds[part + 1] - bounds[twin + 1] == shift
         for place in range(bounds[part], bounds[part + 1]):
-            ours, theirs = starts[order[place]], starts[order[place - shift]]
-            length = starts[order[place] + 1] - ours
-            same &= length == starts[order[place - shift] + 1] - theirs
-            if not same:
+            row, other = order[place], order[place - shift]
+            ours, theirs, length = np.uint64(starts[row]), np.uint64(starts[other]), starts[row + 1] - starts[row]
+            if not same or length != starts[other + 1] - starts[other]:
+                same = False
                 break
-            for step in range(length):
-                a, b = np.uint64(ours + step), np.uint64(theirs + step)
-                same &= (values[a] == values[b]) & (places[columns[a]] == places[columns[b]] + shift)
+            for step in range(np.uint64(length)):
+                a, b = ours + step, theirs + step
+                if values[a] != values[b] or places[columns[a]] != places[columns[b]] + shift:
+                    same = False
+                    break
         if not same:
             twins[part] = part
     return twins

@@ -132,7 +132,7 @@ def test_the_input_is_overwritten_on_request(gmodels):
 def test_not_converging_is_one_line(gmodels, monkeypatch):
     hasty = inference.GaussSeidel(max_iterations=1)
     monkeypatch.setattr("applications.cli.inpaint.make_engine", lambda name: hasty)
-    run = gmodels(f"{COMMAND} --json")
+    run = gmodels(f"{COMMAND} --engine gauss-seidel --json")
     assert (run.status, run.err.count("\n")) == (0, 1)
     assert run.err.startswith("warning: ")
     assert json.loads(run.out)["converged"] is False

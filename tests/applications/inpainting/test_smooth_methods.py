@@ -52,7 +52,7 @@ def test_halves_round_up(beta):
     assert inpaint(image, image == 99, method="gaussian", beta=beta).image[0, 1::2].tolist() == [-2, 1, 4, 3]
 
 
-@pytest.mark.parametrize("share", [0.02, 0.3, 0.9])
+@pytest.mark.parametrize("share", [0.001, 0.02, 0.3, 0.9])
 def test_biharmonic_agrees_with_scikit_image(share):
     image = data.astronaut()[100:190, 200:300] / 255
     mask = np.random.default_rng(0).random(image.shape[:2]) < share
