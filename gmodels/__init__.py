@@ -1,7 +1,18 @@
 """Markov random fields as explicit factor graphs. The engines that run them are in `inference`."""
 
-from gmodels.errors import ModelError, SingularModelError, UnsupportedModelError
-from gmodels.factors import Factor, GaussianLinear, GaussianPairwise, GaussianUnary
+from gmodels.errors import InfeasibleModelError, ModelError, SingularModelError, UnsupportedModelError
+from gmodels.factors import (
+    Factor,
+    Field,
+    GaussianLinear,
+    GaussianPairwise,
+    GaussianUnary,
+    Ising,
+    LabelDistance,
+    Potts,
+    Table,
+    Unary,
+)
 from gmodels.graph import FactorGraph
 from gmodels.grids import grid_edges, grid_windows
 from gmodels.lattice import Lattice
@@ -10,13 +21,20 @@ from gmodels.scopes import Scopes
 __all__ = [
     "Factor",
     "FactorGraph",
+    "Field",
     "GaussianLinear",
     "GaussianPairwise",
     "GaussianUnary",
+    "InfeasibleModelError",
+    "Ising",
+    "LabelDistance",
     "Lattice",
     "ModelError",
+    "Potts",
     "Scopes",
     "SingularModelError",
+    "Table",
+    "Unary",
     "UnsupportedModelError",
     "grid_edges",
     "grid_windows",

@@ -67,7 +67,7 @@ def as_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Bools:
     return clean
 
 
-def spread(values: Floats, shape: tuple[int, ...], what: str, each: str) -> Floats:
+def spread(values: Array, shape: tuple[int, ...], what: str, each: str) -> Array:
     """Give `values` one entry for each element of `shape`, flat; or leave it 0-d if it is shared."""
     count = prod(shape)
     if values.shape == (count,) or values.ndim == 0:

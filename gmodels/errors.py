@@ -23,3 +23,7 @@ class SingularModelError(ModelError):
     def __init__(self, message: str, variables: Iterable[int] = ()) -> None:
         super().__init__(message)
         self.variables = tuple(variables)
+
+
+class InfeasibleModelError(ModelError):
+    """Every state of a model is forbidden, by its hard constraints or its evidence."""

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmodels._arrays import Array, Floats, Ints, as_ids, as_reals, frozen, spread
+from gmodels._arrays import Array, Floats, Ints, as_ids, as_integers, as_reals, frozen, spread
 from gmodels._variables import Shape, Variables
 from gmodels.errors import ModelError
 from gmodels.factors.base import Factor
@@ -54,6 +54,11 @@ class FactorGraph:
         return self._variables.count
 
     @property
+    def num_states(self) -> Ints:
+        """For each variable, its number of states; 0 if it is real."""
+        return self._variables.states
+
+    @property
     def factors(self) -> tuple[Factor, ...]:
         """The groups of factors, in the order added."""
         return tuple(self._factors)
@@ -72,7 +77,38 @@ class FactorGraph:
         names : iterable, optional
             A name for each, in row-major order. Messages use them, and `id_of` finds them.
         """
-        ids = self._variables.add(shape, names)
+        ids = self._variables.add(shape, 0, names)
+        self._cache.clear()
+        return ids
+
+    def add_discrete(
+        self,
+        shape: Shape = (),
+        states: ArrayLike | None = None,
+        *,
+        names: Iterable[Hashable] | None = None,
+        state_names: Iterable[Hashable] | None = None,
+    ) -> Ints:
+        """Add variables whose states are 0, 1, ..., and return their ids in an array of that shape.
+
+        Parameters
+        ----------
+        shape, names
+            As in `add_continuous`.
+        states : int, or one for each variable
+            How many states. By default 2, or as many as `state_names`.
+        state_names : iterable, optional
+            A name for each state, shared by these variables. `observe` takes names that are strings.
+        """
+        labels = None if state_names is None else tuple(state_names)
+        sizes = as_integers((2 if labels is None else len(labels)) if states is None else states, "states")
+        if (sizes < 1).any():
+            raise ModelError(f"a variable needs at least one state, not {sizes.min()}")
+        if labels is not None and ((sizes != len(labels)).any() or len(set(labels)) < len(labels)):
+            raise ModelError(f"state_names must hold one name for each state, all different, not {labels}")
+        ids = self._variables.add(shape, sizes, names)
+        if labels is not None and ids.size:
+            self._variables.state_names.append((range(ids.flat[0], ids.flat[-1] + 1), labels))
         self._cache.clear()
         return ids
 
@@ -87,11 +123,16 @@ class FactorGraph:
         self._variables.require(as_ids(variable, "variable"), "name_of")
         return self._variables.names_by_id.get(int(variable))
 
+    def state_names_of(self, variable: int) -> tuple[Hashable, ...] | None:
+        """Return the names of a variable's states, or None if they have none."""
+        self._variables.require(as_ids(variable, "variable"), "state_names_of")
+        return self._variables.names_of_states(int(variable))
+
     def add(self, factor: Group) -> Group:
         """Add a group of factors, and return it. Adding it twice counts it twice."""
         if not isinstance(factor, Factor):
             raise ModelError(f"add takes one group of factors, not {type(factor).__name__}")
-        self._variables.require(factor.scopes._members, type(factor).__name__)
+        factor._check(self._variables)
         self._factors.append(factor)
         self._cache.clear()
         return factor
@@ -110,9 +151,8 @@ class FactorGraph:
         """
         ids = as_ids(variables, "variables")
         self._variables.require(ids, "observe")
-        given = spread(as_reals(values, "observe: values"), ids.shape, "observe: values", "variable")
-        ids = np.concatenate([self._observed, ids.reshape(-1)])
-        given = np.concatenate([self._observed_values, np.broadcast_to(given, len(ids) - len(self._observed))])
+        given = self._as_values(ids, values)
+        ids, given = np.concatenate([self._observed, ids.reshape(-1)]), np.concatenate([self._observed_values, given])
         if (ids[1:] <= ids[:-1]).any():
             ids, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
             clashes = given != given[first][inverse]
@@ -132,16 +172,44 @@ class FactorGraph:
         values = self._as_state(state, "state")
         if (values[self._observed] != self._observed_values).any():
             return np.inf
-        total = sum(float(np.sum(factor.energy(factor.scopes.gather(values)))) for factor in self._factors)
+        if values.dtype.kind == "i":  # Small integers are several times faster to gather and compare.
+            values = values.astype(np.min_scalar_type(-max(self._variables.sizes) - 1))
+        total = sum(float(np.sum(factor._energies(values))) for factor in self._factors)
         if np.isnan(total):
             raise ModelError("the energy is NaN: a factor returned NaN, or its numbers overflowed")
         return float(total)
 
+    def _as_values(self, ids: Ints, values: ArrayLike) -> Floats:
+        """Check observed values, turning names of states into numbers, and give one for each of `ids`, flat."""
+        what, flat = "observe: values", ids.reshape(-1)
+        is_text = np.asarray(values, object if isinstance(values, list | tuple) else None).dtype.kind in "OU"
+        if is_text and self._variables.state_names:
+            given = np.broadcast_to(spread(np.asarray(values, object), ids.shape, what, "variable"), ids.size)
+            values = [self._state_number(variable, value) for variable, value in zip(flat.tolist(), given, strict=True)]
+        numbers = np.broadcast_to(spread(as_reals(values, what), ids.shape, what, "variable"), ids.size)
+        self._variables.require_valid(flat, numbers, "observe")
+        return numbers
+
+    def _state_number(self, variable: int, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        labels = self._variables.names_of_states(variable) or ()
+        if value not in labels:
+            culprit = self._variables.describe(np.array([variable]))
+            raise ModelError(f"{culprit} has no state named {value!r}; its names are {labels}")
+        return labels.index(value)
+
     def _as_state(self, state: ArrayLike, what: str) -> Array:
-        values = as_reals(state, what, copy=False).reshape(-1)
+        """Check a state. It comes back as int64 if all variables are discrete, else as float64."""
+        is_discrete = min(self._variables.sizes, default=0) > 0
+        if is_discrete and isinstance(state, np.ndarray) and state.dtype.kind in "iu":
+            values = np.asarray(state).reshape(-1)
+        else:
+            values = as_reals(state, what, copy=False).reshape(-1)
         if len(values) != self.num_variables:
             raise ModelError(f"{what} has {len(values)} values, but the graph has {self.num_variables} variables")
-        return values
+        self._variables.require_valid(slice(None), values, what)
+        return values.astype(np.int64, copy=False) if is_discrete else values
 
     def _cached(self, derive: Callable[["FactorGraph"], Derived]) -> Derived:
         """Return ``derive(self)``, worked out once until the graph changes."""

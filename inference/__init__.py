@@ -1,6 +1,6 @@
 """Engines that run on the factor graphs of `gmodels`."""
 
-from gmodels import SingularModelError, UnsupportedModelError
+from gmodels import InfeasibleModelError, SingularModelError, UnsupportedModelError
 from inference.engine import Callback, Engine, Progress
 from inference.engines.gauss_seidel import GaussSeidel
 from inference.engines.linear_solve import LinearSolve
@@ -13,6 +13,7 @@ __all__ = [
     "Engine",
     "GaussSeidel",
     "Guarantee",
+    "InfeasibleModelError",
     "LinearSolve",
     "Progress",
     "Result",

@@ -15,10 +15,16 @@ class Guarantee(StrEnum):
 
     OPTIMAL = "optimal"
     """No state has a lower energy. In a Gaussian model that state is the mean."""
+    LOCAL_OPTIMUM = "local_optimum"
+    """No change of a single variable lowers the energy."""
     EXACT_MARGINALS = "exact_marginals"
-    """`marginals`, or `mean` and `variance`, are the model's own."""
+    """`marginals` and any `factor_marginals`, or `mean` and `variance`, are the model's own."""
     EXACT_LOG_Z = "exact_log_z"
     """`log_z` is the model's own."""
+    LOG_Z_LOWER_BOUND = "log_z_lower_bound"
+    """The model's log Z is at least `log_z`."""
+    ERGODIC = "ergodic"
+    """`samples` and the marginals come from Markov chains that tend to the model, if run for long enough."""
     EXACT_SAMPLES = "exact_samples"
     """`samples` are independent draws from the model."""
 
@@ -79,6 +85,9 @@ class Result:
     stop_reason : StopReason or None
     marginals : ndarray, shape (variables, most states), or None
         Probabilities of discrete states, padded with zeros.
+    factor_marginals : tuple or None
+        For each of ``graph.factors``, the joint probabilities of each factor's variables: an array of
+        shape (factors, states of the first variable, ...), or None where the engine cannot tell.
     mean, variance : ndarray or None
         Moments of real variables.
     samples : ndarray, shape (draws, variables), or None
@@ -98,6 +107,7 @@ class Result:
     guarantees: frozenset[Guarantee] = frozenset()
     stop_reason: StopReason | None = None
     marginals: Floats | None = None
+    factor_marginals: tuple[Floats | None, ...] | None = None
     mean: Floats | None = None
     variance: Floats | None = None
     samples: Array | None = None
@@ -114,6 +124,8 @@ class Result:
             value = getattr(self, name)
             if isinstance(value, np.ndarray):
                 shown.append(f"{name}=<{' x '.join(map(str, value.shape))} {value.dtype}>")
+            elif isinstance(value, tuple):
+                shown.append(f"{name}=<{len(value)} groups>")
             elif isinstance(value, frozenset):
                 shown.append(f"{name}={{{', '.join(sorted(value))}}}")
             elif value is not None:

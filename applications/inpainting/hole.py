@@ -47,9 +47,9 @@ class Hole:
         if _WORTH_AN_IMAGE * len(pixels) >= self.height * self.width:
             marks = self._marks(pixels).reshape(self.height, self.width)
             grown = marks.copy()
-            for near, far in [(np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])]:
-                grown[near] |= marks[far]
-                grown[far] |= marks[near]
+            for target, source in [(grown, marks), (grown.T, marks.T)]:
+                target[1:] |= source[:-1]
+                target[:-1] |= source[1:]
             return np.flatnonzero(grown)
         merged = np.sort(np.concatenate([pixels, *self.neighbours(pixels)]), kind="stable")  # Five sorted runs.
         return merged[np.diff(merged, prepend=-1) > 0]

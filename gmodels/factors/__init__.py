@@ -1,6 +1,18 @@
 """Groups of factors: what a model means."""
 
 from gmodels.factors.base import Factor
+from gmodels.factors.discrete import Field, Ising, LabelDistance, Potts, Table, Unary
 from gmodels.factors.gaussian import GaussianLinear, GaussianPairwise, GaussianUnary
 
-__all__ = ["Factor", "GaussianLinear", "GaussianPairwise", "GaussianUnary"]
+__all__ = [
+    "Factor",
+    "Field",
+    "GaussianLinear",
+    "GaussianPairwise",
+    "GaussianUnary",
+    "Ising",
+    "LabelDistance",
+    "Potts",
+    "Table",
+    "Unary",
+]

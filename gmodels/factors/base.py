@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gmodels._arrays import Array, Floats, as_reals, describe_first, frozen, spread
+from gmodels._variables import Variables
 from gmodels.errors import ModelError
 from gmodels.scopes import Scopes, as_scopes
 
@@ -14,7 +16,8 @@ class Factor(ABC):
     """A group of factors of one kind, held as arrays.
 
     A subclass states its `energy`, and how it lowers: `lower` returns built-in groups with the same
-    energy. A group does not change once it is made.
+    energy. On discrete variables `lower` is optional: without it, the energy is tabulated. A group
+    does not change once it is made.
 
     Parameters
     ----------
@@ -51,6 +54,18 @@ class Factor(ABC):
     def lower(self) -> Sequence["Factor"] | None:
         """Return simpler groups whose energies add up to this one's, or None if there are none."""
         return None
+
+    def _check(self, variables: Variables) -> None:
+        """Refuse variables that the graph lacks, or that are of the wrong kind."""
+        variables.require(self.scopes._members, type(self).__name__)
+
+    def _energies(self, state: Array) -> Floats:
+        """Each factor's energy in a whole state, which may hold small integers."""
+        values = self.scopes.gather(state)
+        energies = np.asarray(self.energy(values.astype(np.int64) if values.dtype.kind == "i" else values))
+        if energies.shape != (len(self),):
+            raise ModelError(f"{type(self).__name__}.energy must return shape ({len(self)},), not {energies.shape}")
+        return energies
 
     def _for_each(self, values: ArrayLike, what: str, *, allow_infinity: bool = False) -> Floats:
         """Check a number for each factor, and keep it flat; or 0-d, if all share it."""

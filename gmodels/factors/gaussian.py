@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmodels._arrays import Array, Floats, as_reals, frozen
+from gmodels._variables import Variables
 from gmodels.errors import ModelError
 from gmodels.factors.base import Factor
 from gmodels.scopes import Scopes, as_scopes, as_singletons, require_distinct
@@ -31,6 +32,11 @@ class Squares(Factor):
         energies *= energies
         energies *= self.precision / 2
         return energies
+
+    def _check(self, variables: Variables) -> None:
+        super()._check(variables)
+        if variables.sizes != {0}:
+            variables.require_states(self.scopes.ids, 0, type(self).__name__)
 
     def _as_coefficients(self, coefficients: ArrayLike) -> Floats:
         what = f"{type(self).__name__}: coefficients"

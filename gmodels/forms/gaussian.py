@@ -16,7 +16,7 @@ from gmodels.errors import ModelError
 from gmodels.factors.gaussian import Squares
 from gmodels.forms.gaussian_lattice import lower_on_lattice
 from gmodels.forms.gaussian_sparse import coefficient_rows, for_each_row, lower_sparse
-from gmodels.forms.lowering import Form, free_mask, host_lattice, lattices_of, primitives
+from gmodels.forms.lowering import Form, free_mask, host_lattice, lattices_of, primitives, require_free
 from gmodels.forms.stencil import Stencil
 from gmodels.graph import FactorGraph
 
@@ -57,7 +57,7 @@ class GaussianForm(Form):
 
     def _coordinates(self) -> Ints | None:
         """Where each free variable lies, shape (dimensions, n); -1 for those on no lattice."""
-        lattices = lattices_of(self._groups)
+        lattices = lattices_of(group.scopes for group in self._groups)
         if not lattices:
             return None
         dimensions = len(lattices[0].shape)
@@ -92,7 +92,8 @@ def gaussian_form(graph: FactorGraph) -> GaussianForm:
 def _lower(graph: FactorGraph) -> GaussianForm:
     groups = primitives(graph, Squares, "Gaussian")
     free = free_mask(graph)
-    lattice = host_lattice(groups, free)
+    require_free(graph, free, lambda states: states == 0, "a Gaussian model has only real variables")
+    lattice = host_lattice((group.scopes for group in groups), free)
     with np.errstate(over="ignore", invalid="ignore"):
         lowered = lower_on_lattice(groups, lattice, free, graph.evidence) if lattice else None
         matrix, information, constant = lowered or lower_sparse(groups, free, graph.evidence)

@@ -17,8 +17,8 @@ def lower_on_lattice(
     groups: list[Squares], lattice: Lattice, free: Bools, evidence: tuple[Ints, Floats]
 ) -> tuple[Stencil, Floats, float] | None:
     """Return the precision, information and constant; or None if some factors reach outside the stencil."""
-    sliding = [(group, windows) for group in groups if (windows := slides_on(group, lattice))]
-    others = [group for group in groups if not slides_on(group, lattice)]
+    sliding = [(group, windows) for group in groups if (windows := slides_on(group.scopes, lattice))]
+    others = [group for group in groups if not slides_on(group.scopes, lattice)]
     if not sliding:
         return None
     sums = _LatticeSums(lattice, [windows for _, windows in sliding], free, evidence)

@@ -1,6 +1,6 @@
 """What all forms do first: reduce a graph to built-in groups, and set the observed variables aside."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,9 +9,12 @@ import numpy as np
 from gmodels._arrays import Array, Bools, Ints
 from gmodels.errors import UnsupportedModelError
 from gmodels.factors.base import Factor
+from gmodels.factors.discrete import DiscreteFactor
+from gmodels.factors.gaussian import Squares
+from gmodels.factors.tabulation import tabulate
 from gmodels.graph import FactorGraph
 from gmodels.lattice import Lattice
-from gmodels.scopes import Windows
+from gmodels.scopes import Scopes, Windows
 
 Primitive = TypeVar("Primitive", bound=Factor)
 
@@ -52,19 +55,40 @@ def free_mask(graph: FactorGraph) -> Bools:
 
 def primitives(graph: FactorGraph, kind: type[Primitive], form_name: str) -> list[Primitive]:
     """Lower every group of `graph` until only groups of `kind` are left."""
+    return [group for _, group in numbered_primitives(graph, kind, form_name)]
 
-    def lower(factor: Factor, number: int) -> Iterator[Primitive]:
+
+def numbered_primitives(graph: FactorGraph, kind: type[Primitive], form_name: str) -> list[tuple[int, Primitive]]:
+    """The same, each with the number of the graph's group that it came from."""
+    found = []
+    for number, group in graph._cached(_lower_all):
+        if not isinstance(group, kind):
+            raise UnsupportedModelError(f"{describe_group(graph, number)} has no {form_name} form")
+        found.append((number, group))
+    return found
+
+
+def _lower_all(graph: FactorGraph) -> list[tuple[int, Factor]]:
+    def lower(factor: Factor) -> Iterator[Factor]:
         simpler = factor.lower()
-        if simpler is not None:
-            for part in [simpler] if isinstance(simpler, Factor) else simpler:
-                graph._variables.require(part.scopes._members, f"{type(factor).__name__}.lower")
-                yield from lower(part, number)
-        elif isinstance(factor, kind):
+        if simpler is None and not isinstance(factor, DiscreteFactor | Squares):
+            simpler = tabulate(factor, graph.num_states)
+        if simpler is None:
             yield factor
         else:
-            raise UnsupportedModelError(f"{describe_group(graph, number)} has no {form_name} form")
+            for part in [simpler] if isinstance(simpler, Factor) else simpler:
+                part._check(graph._variables)
+                yield from filter(len, lower(part))
 
-    return [part for number, factor in enumerate(graph.factors) for part in lower(factor, number) if len(part)]
+    return [(number, part) for number, factor in enumerate(graph.factors) if len(factor) for part in lower(factor)]
+
+
+def require_free(graph: FactorGraph, free: Bools, is_allowed: Callable[[Ints], Bools], rule: str) -> None:
+    """Refuse a graph with a free variable whose number of states is not allowed."""
+    if not is_allowed(np.array(list(graph._variables.sizes))).all():
+        culprits = np.flatnonzero(free & ~is_allowed(graph.num_states))
+        if len(culprits):
+            raise UnsupportedModelError(f"{rule}, unlike {graph._variables.describe(culprits)}")
 
 
 def describe_group(graph: FactorGraph, number: int) -> str:
@@ -72,15 +96,15 @@ def describe_group(graph: FactorGraph, number: int) -> str:
     return f"factor group {number} ({type(graph.factors[number]).__name__})"
 
 
-def lattices_of(groups: list[Primitive]) -> list[Lattice]:
-    """The lattices that `groups` lie on, largest first."""
-    found = {id(g.scopes.lattice): g.scopes.lattice for g in groups if isinstance(g.scopes, Windows)}
+def lattices_of(scopes: Iterable[Scopes]) -> list[Lattice]:
+    """The lattices that `scopes` lie on, largest first."""
+    found = {id(each.lattice): each.lattice for each in scopes if isinstance(each, Windows)}
     return sorted(found.values(), key=lambda lattice: -len(lattice.variables))
 
 
-def host_lattice(groups: list[Primitive], free: Bools) -> Lattice | None:
+def host_lattice(scopes: Iterable[Scopes], free: Bools) -> Lattice | None:
     """The lattice on which to lay a form out: dense, in id order, and holding every free variable."""
-    for lattice in lattices_of(groups)[:1]:
+    for lattice in lattices_of(scopes)[:1]:
         if lattice.is_dense and lattice.is_ordered:
             holds_all = len(lattice.variables) == len(free)
             if holds_all or np.count_nonzero(free[lattice.variables]) == np.count_nonzero(free):
@@ -88,9 +112,8 @@ def host_lattice(groups: list[Primitive], free: Bools) -> Lattice | None:
     return None
 
 
-def slides_on(group: Factor, lattice: Lattice) -> Windows | None:
-    """The group's windows, if they are slices of `lattice`."""
-    scopes = group.scopes
+def slides_on(scopes: Scopes, lattice: Lattice) -> Windows | None:
+    """`scopes`, if they are windows that are slices of `lattice`."""
     if isinstance(scopes, Windows) and scopes.is_sliceable and scopes.lattice._same_as(lattice):
         return scopes
     return None

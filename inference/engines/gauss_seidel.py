@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from gmodels import FactorGraph
 from gmodels._arrays import Floats, Ints
 from gmodels._jit import kernel
-from gmodels.forms import gaussian_form
+from gmodels.forms import GaussianForm, gaussian_form
 from inference._colouring import colour_classes
 from inference._monitor import Monitor
 from inference._options import check_choice, check_number, check_shared
@@ -68,10 +68,13 @@ class GaussSeidel:
         check_choice(self, "order", "natural", "colour")
         check_number(self, "relaxation", lambda value: 0 < value < 2, "above 0 and below 2")
 
+    def _lower(self, graph: FactorGraph) -> GaussianForm:
+        return gaussian_form(graph)
+
     def run(self, graph: FactorGraph, *, init: ArrayLike | None = None, callback: Callback | None = None) -> Result:
         """Run on `graph`, from zero unless `init` is given; see `Engine.run`."""
         monitor = Monitor(self, graph, callback)
-        form = form_for(self, graph, gaussian_form)
+        form = form_for(self, graph)
         mean = np.zeros(len(form.variables)) if init is None else free_values(graph, form, init)
         require_determined(graph, form)
         operator, b = SparseOperator(form.precision), np.array(form.information)

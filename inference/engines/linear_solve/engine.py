@@ -93,7 +93,7 @@ class LinearSolve:
     def run(self, graph: FactorGraph, *, init: ArrayLike | None = None, callback: Callback | None = None) -> Result:
         """Run on `graph`; see `Engine.run`."""
         monitor = Monitor(self, graph, callback)
-        form = form_for(self, graph, gaussian_form)
+        form = form_for(self, graph)
         mean = np.zeros(len(form.variables)) if init is None else free_values(graph, form, init)
         with naming_variables(graph, form):
             plan, factors = self._plan(form)
@@ -117,6 +117,9 @@ class LinearSolve:
             proven.add(Guarantee.EXACT_SAMPLES)
         is_exact = monitor.converged and residual <= OPTIMAL_RESIDUAL
         return monitor.result(state, energy=energy, mean=state.copy(), guarantees=proven if is_exact else (), **fields)
+
+    def _lower(self, graph: FactorGraph) -> GaussianForm:
+        return gaussian_form(graph)
 
     def _plan(self, form: GaussianForm) -> tuple[Plan, Plan | None]:
         """The plan that finds the mean, and a direct one if the variances or log Z need it."""
