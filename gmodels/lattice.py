@@ -159,8 +159,8 @@ def _find_windows(
             whole[site] &= positions[cursor] == positions[site] + shift
             windows[site, k] = variables[cursor]
     found = 0
-    for site in np.flatnonzero(whole):
+    for kept in np.flatnonzero(whole):
         for k in range(arity):
-            windows[found, k] = windows[site, k]
+            windows[found, k] = windows[kept, k]
         found += 1
     return windows[:found]

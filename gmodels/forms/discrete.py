@@ -42,7 +42,7 @@ class DiscreteModel:
 
     def __init__(self, graph: FactorGraph, form_name: str) -> None:
         self.graph, self.states = graph, graph.num_states
-        self.groups = numbered_primitives(graph, DiscreteFactor, form_name)
+        self.groups = numbered_primitives(graph, DiscreteFactor, form_name)  # type: ignore[type-abstract]
         require_free(graph, np.ones(len(self.states), bool), lambda k: k > 0, "a discrete model has no real variables")
         self.free = free_mask(graph)
         self.values = np.zeros(len(self.free), np.int64)
