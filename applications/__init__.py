@@ -4,16 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from applications.denoising import denoise
     from applications.images import Picture, read_image, read_mask, write_image
     from applications.inpainting import inpaint
     from applications.restoration import Restoration
 
-__all__ = ["Picture", "Restoration", "inpaint", "read_image", "read_mask", "write_image"]
+__all__ = ["Picture", "Restoration", "denoise", "inpaint", "read_image", "read_mask", "write_image"]
 
 # Names load on first use, so that `gmodels --help` does not wait for Numba and SciPy.
 _MODULE_OF = {
     "Picture": "images",
     "Restoration": "restoration",
+    "denoise": "denoising",
     "inpaint": "inpainting",
     "read_image": "images",
     "read_mask": "images",

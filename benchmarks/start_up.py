@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from skimage import data
 
 from applications import write_image
-from applications.images.degradations import text_mask
+from applications.images import text_mask
 from benchmarks._harness import timed
 
 if __name__ == "__main__":

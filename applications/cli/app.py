@@ -6,11 +6,13 @@ from typing import Annotated
 
 import typer
 
+from applications.cli.degrade import degrade
 from applications.cli.demo import demo
+from applications.cli.denoise import denoise
 from applications.cli.errors import run_plainly
 from applications.cli.inpaint import inpaint
 
-_COMMANDS = (inpaint, demo)
+_COMMANDS = (inpaint, denoise, degrade, demo)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:

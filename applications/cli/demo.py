@@ -16,35 +16,38 @@ if TYPE_CHECKING:
 
 
 def demo(
-    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write the picture in.")] = Path(
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write the pictures in.")] = Path(
         "gmodels-demo"
     ),
 ) -> None:
     """Damage sample images, restore them and compare."""
     from applications.images.atomic import check_destination
 
-    output = out / "inpainting.png"
+    outputs = out / "inpainting.png", out / "denoising.png"
     if out.exists() and not out.is_dir():
         raise ValueError(f"{out} is not a folder; give --out a folder, or a new name")
     out.mkdir(parents=True, exist_ok=True)
-    check_destination(output)
+    for output in outputs:
+        check_destination(output)
 
     with show_progress("Restoring the samples"):
         from applications.cli.demo_figure import draw_trials
-        from applications.cli.demo_trials import SAMPLES, run_trial
+        from applications.cli.demo_trials import SAMPLES, denoising_trial, inpainting_trial
 
-        trials = [run_trial(sample) for sample in SAMPLES]
-        applications.write_image(output, draw_trials(trials))
-    Console().print(_score_table(trials))
-    print(f"Before and after: {typer.format_filename(output)}")
+        pages = [inpainting_trial(sample) for sample in SAMPLES], [denoising_trial()]
+        for output, trials in zip(outputs, pages, strict=True):
+            applications.write_image(output, draw_trials(trials))
+    for trials in pages:
+        Console().print(_score_table(trials))
+    print(f"Before and after: {' and '.join(map(typer.format_filename, outputs))}")
 
 
 def _score_table(trials: "list[Trial]") -> Table:
-    numbers = (Column(header, justify="right") for header in ("PSNR in the hole", "time"))
+    numbers = (Column(header, justify="right") for header in ("score", "time"))
     table = Table("image", "damage", "method", *numbers, box=box.SIMPLE_HEAD)
     for trial in trials:
-        labels = trial.sample.name, trial.damage
+        labels = trial.name, trial.damage
         for attempt in trial.attempts:
-            table.add_row(*labels, attempt.method, f"{attempt.psnr:.1f} dB", f"{attempt.seconds * 1000:.0f} ms")
+            table.add_row(*labels, attempt.method, attempt.score, f"{attempt.seconds * 1000:.0f} ms")
             labels = "", ""
     return table

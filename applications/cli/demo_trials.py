@@ -1,17 +1,21 @@
-"""The demo's experiment: damage a sample, restore it with every method, and score each result."""
+"""The demo's experiment: damage a sample, restore it in several ways, and score each result."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import skimage.data
 from numpy.typing import NDArray
 
+from applications.cli.engines import make_engine
+from applications.denoising import denoise
 from applications.evaluation import psnr
-from applications.images.degradations import scratch_mask, text_mask
+from applications.images.degradations import flip_pixels, paint_white, scratch_mask, text_mask
 from applications.inpainting import METHODS, inpaint
+from applications.restoration import Restoration
 
 SAMPLE_WIDTH = 512  # wider samples are cropped, so that the picture's columns line up
 
@@ -28,11 +32,11 @@ class Sample:
 
 @dataclass(frozen=True)
 class Attempt:
-    """What one method made of a damaged sample."""
+    """What one method or engine made of a damaged sample."""
 
     method: str
     image: NDArray[Any]
-    psnr: float
+    score: str
     seconds: float
 
 
@@ -40,7 +44,8 @@ class Attempt:
 class Trial:
     """A sample before and after."""
 
-    sample: Sample
+    name: str
+    detail: tuple[int, int]
     original: NDArray[Any]
     damaged: NDArray[Any]
     damage: str
@@ -54,19 +59,40 @@ SAMPLES = (
 )
 
 
-def run_trial(sample: Sample) -> Trial:
+FLIP_RATE, COUPLING = 0.2, 0.7
+ENGINES = ("min-cut", "belief-propagation", "mean-field-annealing", "icm")
+
+
+def inpainting_trial(sample: Sample) -> Trial:
     """Damage `sample` and restore it with each inpainting method."""
     original = getattr(skimage.data, sample.name)()[:, :SAMPLE_WIDTH]
     hole = sample.make_mask(original.shape[:2])
-    damaged = original.copy()
-    damaged[hole] = 255
+    damaged = paint_white(original, hole)
 
-    def attempt(method: str) -> Attempt:
-        inpaint(damaged, hole, method=method)  # compiles or loads the kernels, which is not to be timed
-        start = time.perf_counter()
-        restored = inpaint(damaged, hole, method=method).image
-        seconds = time.perf_counter() - start
-        return Attempt(method, restored, psnr(original, restored, mask=hole), seconds)
+    def score(restored: NDArray[Any]) -> str:
+        return f"{psnr(original, restored, mask=hole):.1f} dB in the hole"
 
+    attempts = [_attempt(method, partial(inpaint, damaged, hole, method=method), score) for method in METHODS]
     damage = f"{sample.damage}, {hole.mean():.0%} missing"
-    return Trial(sample, original, damaged, damage, [attempt(method) for method in METHODS])
+    return Trial(sample.name, sample.detail, original, damaged, damage, attempts)
+
+
+def denoising_trial() -> Trial:
+    """Flip pixels of a silhouette, and restore it with several engines on one model."""
+    original = np.where(skimage.data.horse(), np.uint8(255), np.uint8(0))
+    damaged = flip_pixels(original, FLIP_RATE)
+    restore = partial(denoise, damaged, flip_rate=FLIP_RATE, coupling=COUPLING)
+
+    def score(restored: NDArray[Any]) -> str:
+        return f"{np.mean(restored != original):.2%} wrong"
+
+    attempts = [_attempt(name, partial(restore, engine=make_engine(name)), score) for name in ENGINES]
+    return Trial("horse", (55, 350), original, damaged, f"{FLIP_RATE:.0%} flipped", attempts)
+
+
+def _attempt(name: str, restore: Callable[[], Restoration], score: Callable[[NDArray[Any]], str]) -> Attempt:
+    restore()  # compiles or loads the kernels, which is not to be timed
+    start = time.perf_counter()
+    restored = restore().image
+    seconds = time.perf_counter() - start
+    return Attempt(name, restored, score(restored), seconds)

@@ -1,6 +1,7 @@
 """The names that ``--engine`` takes, derived from what `inference` exports."""
 
 import re
+from inspect import signature
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -24,12 +25,14 @@ def engine_name(engine_class: type) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", engine_class.__name__).lower()
 
 
-def make_engine(name: str) -> "Engine":
-    """Return the engine called `name`, with default options. Case, hyphens and underscores do not matter."""
+def make_engine(name: str, **options: object) -> "Engine":
+    """Return the engine called `name`. Case, hyphens and underscores do not matter."""
     classes = engine_classes()
     for known, engine_class in classes.items():
         if _letters(known) == _letters(name):
-            return engine_class()
+            for option in options.keys() - signature(engine_class).parameters.keys():
+                raise ValueError(f"--{option.replace('_', '-')} does not apply to the engine {known}")
+            return engine_class(**options)
     raise ValueError(f"unknown engine {name!r}; choose from {', '.join(sorted(classes))}")
 
 

@@ -11,7 +11,14 @@ OutputOption = Annotated[
 ]
 EngineOption = Annotated[
     str | None,
-    typer.Option("--engine", metavar="NAME", help="The inference engine, such as linear-solve or gauss-seidel."),
+    typer.Option("--engine", metavar="NAME", help="The inference engine, such as gauss-seidel or min-cut."),
+]
+FlipRateOption = Annotated[
+    float | None, typer.Option("--flip-rate", metavar="P", help="The share of flipped pixels in a two-level image.")
+]
+SigmaOption = Annotated[
+    float | None,
+    typer.Option("--sigma", metavar="S", help="The deviation of Gaussian noise, in the image's units (of 255, say)."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]
 OverwriteInputOption = Annotated[

@@ -1,7 +1,18 @@
-"""Image and mask files."""
+"""Image and mask files, and damage for making test input."""
 
+from applications.images.degradations import add_noise, flip_pixels, hole_mask, scratch_mask, text_mask
 from applications.images.files import read_image, write_image
 from applications.images.masks import read_mask
 from applications.images.picture import Picture
 
-__all__ = ["Picture", "read_image", "read_mask", "write_image"]
+__all__ = [
+    "Picture",
+    "add_noise",
+    "flip_pixels",
+    "hole_mask",
+    "read_image",
+    "read_mask",
+    "scratch_mask",
+    "text_mask",
+    "write_image",
+]

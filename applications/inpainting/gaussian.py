@@ -6,12 +6,10 @@ Only missing pixels f are variables. With z[i] the mean of the known 4-neighbour
          + alpha/2 sum over neighbouring missing pixels i, j of (f[i] - f[j])^2
 """
 
-from math import inf
-from numbers import Real
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from applications.images.arrays import positive_number
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import InpaintingModel, level_start
 from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, grid_edges
@@ -29,9 +27,7 @@ def gaussian_model(image: ArrayLike, mask: ArrayLike, *, alpha: float = 0.65, be
     beta : float
         The precision with which a pixel on the rim follows its known neighbours.
     """
-    for name, value in [("alpha", alpha), ("beta", beta)]:
-        if not (isinstance(value, Real) and 0 < float(value) < inf):
-            raise ValueError(f"{name} must be a positive number, not {value!r}")
+    parameters = {"alpha": positive_number("alpha", alpha), "beta": positive_number("beta", beta)}
     hole = Hole(image, mask)
     neighbours = hole.neighbours(hole.pixels)
     is_known = ~hole.contains(neighbours)
@@ -44,5 +40,4 @@ def gaussian_model(image: ArrayLike, mask: ArrayLike, *, alpha: float = 0.65, be
     f = graph.add_continuous((hole.channels, len(hole.pixels)))
     graph.add(GaussianUnary(f[:, rim], mean=z, precision=beta))
     graph.add(GaussianPairwise(grid_edges(hole.lattice(f, hole.pixels), axes=(1, 2)), precision=alpha))
-    parameters = {"alpha": float(alpha), "beta": float(beta)}
     return InpaintingModel(graph, f, level_start(z, len(hole.pixels)), parameters, hole)

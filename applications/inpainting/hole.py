@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from applications.images.arrays import as_image, to_dtype
 from gmodels import Lattice
 from gmodels._arrays import Array, Floats, Ints, describe_first
 
@@ -24,7 +25,7 @@ class Hole:
     """
 
     def __init__(self, image: ArrayLike, mask: ArrayLike) -> None:
-        self.image = _checked_image(image)
+        self.image = as_image(image)
         self.height, self.width = self.image.shape[:2]
         self.channels = self.image.shape[2] if self.image.ndim == 3 else 1
         self.pixels = _missing_pixels(mask, self.image.shape)
@@ -84,7 +85,7 @@ class Hole:
             lowest = rows.min(axis=0).reshape(-1, self.channels).min(axis=0)
             highest = rows.max(axis=0).reshape(-1, self.channels).max(axis=0)
             values = np.clip(values, lowest[:, None], highest[:, None])
-        flat[self.pixels] = _to_dtype(values, image.dtype).T
+        flat[self.pixels] = to_dtype(values, image.dtype).T
         return image
 
     @cached_property
@@ -104,15 +105,6 @@ class Hole:
             raise ValueError(
                 f"the image has {describe_first(self.image, faulty)}, outside the hole; add such pixels to the mask"
             )
-
-
-def _checked_image(image: ArrayLike) -> Array:
-    array = np.asarray(image)
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"the image must be an array of real numbers, not of {array.dtype}")
-    if array.ndim not in (2, 3) or not array.size:
-        raise ValueError(f"the image must have shape (height, width) or (height, width, channels), not {array.shape}")
-    return array
 
 
 def _missing_pixels(mask: ArrayLike, image_shape: tuple[int, ...]) -> Ints:
@@ -138,14 +130,3 @@ def _missing_pixels(mask: ArrayLike, image_shape: tuple[int, ...]) -> Ints:
     if len(pixels) == array.size:
         raise ValueError("the mask covers the whole image, so no known pixel is left to fill it from")
     return pixels
-
-
-def _to_dtype(values: Floats, dtype: np.dtype) -> Array:
-    """Round as floor(value + 0.5) if need be, and keep within what `dtype` can hold."""
-    if dtype.kind == "f":
-        limit = min(np.finfo(dtype).max, np.finfo(np.float64).max)
-        return np.clip(values, -limit, limit).astype(dtype)
-    lowest, highest = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    top = float(highest) if int(float(highest)) == highest else np.nextafter(float(highest), 0)
-    # An exact half, such as the mean of two pixels, must round up even if the solver fell a hair short.
-    return np.clip(np.floor(values + (0.5 + 1e-9)), lowest, top).astype(dtype)

@@ -1,11 +1,11 @@
 """`inpaint`: build a method's graph, run an engine, read the image."""
 
 from collections.abc import Callable
-from inspect import signature
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from applications._choices import check_choices
 from applications.inpainting.biharmonic import biharmonic_model
 from applications.inpainting.gaussian import gaussian_model
 from applications.inpainting.model import InpaintingModel
@@ -58,7 +58,7 @@ def inpaint(
     >>> inpaint(ramp, ramp == 255).image
     array([[ 0, 10, 20, 30, 40, 50]], dtype=uint8)
     """
-    _check_choices(method, engine, options)
+    check_choices("inpainting", METHODS, method, engine, options)
     method, engine = method or _DEFAULT, engine or LinearSolve()
     model = METHODS[method](image, mask, **options)
     result = None
@@ -66,17 +66,3 @@ def inpaint(
         result = engine.run(model.graph, init=model.init, callback=callback)
     restored = model.to_image(result.state if result else model.init)
     return Restoration(image=restored, method=method, parameters=model.parameters, engine=engine, result=result)
-
-
-def _check_choices(method: str | None, engine: Engine | None, options: dict[str, Any]) -> None:
-    if method is not None and method not in METHODS:
-        raise ValueError(f"unknown inpainting method {method!r}; the methods are {', '.join(METHODS)}")
-    if engine is not None and (isinstance(engine, type) or not isinstance(engine, Engine)):
-        raise ValueError(f"engine must be an object with a run method, such as GaussSeidel(), not {engine!r}")
-    for option in options:
-        owners = [name for name, build in METHODS.items() if option in signature(build).parameters]
-        if not owners:
-            raise ValueError(f"no inpainting method has the option {option!r}")
-        if method not in owners:
-            chosen = f"not of {method!r}" if method else "so name that method too"
-            raise ValueError(f"{option} is an option of method {' or '.join(map(repr, owners))}, {chosen}")

@@ -4,17 +4,21 @@ from pathlib import Path
 import skimage.data
 
 from applications import read_image
-from applications.cli.demo_trials import SAMPLES
+from applications.cli.demo_trials import ENGINES, FLIP_RATE, SAMPLES
 from applications.inpainting import METHODS
 
 
 def test_the_demo_scores_every_method_and_draws_them(gmodels):
     run = gmodels("demo")
     assert run.status == 0
-    rows = re.findall(r"(\S+) +([\d.]+) dB +\d+ ms", run.out)
+    rows = re.findall(r"(\S+) +([\d.]+) dB in the hole +\d+ ms", run.out)
     assert [method for method, _ in rows] == list(METHODS) * len(SAMPLES)
     assert all(18 < float(score) < 45 for _, score in rows)
-    (output,) = Path("gmodels-demo").iterdir()
+    rows = re.findall(r"(\S+) +([\d.]+)% wrong +\d+ ms", run.out)
+    assert [engine for engine, _ in rows] == list(ENGINES)
+    assert all(float(share) < 100 * FLIP_RATE / 2 for _, share in rows)
+    denoising, output = sorted(Path("gmodels-demo").iterdir())
+    assert read_image(denoising).pixels.shape[1] > 400 * (len(ENGINES) + 2)
     assert str(output) in run.out
     assert read_image(output).pixels.shape[1] > 512 * (len(METHODS) + 2)
 

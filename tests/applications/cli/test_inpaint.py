@@ -131,7 +131,7 @@ def test_the_input_is_overwritten_on_request(gmodels):
 @pytest.mark.filterwarnings("default::inference.ConvergenceWarning")
 def test_not_converging_is_one_line(gmodels, monkeypatch):
     hasty = inference.GaussSeidel(max_iterations=1)
-    monkeypatch.setattr("applications.cli.inpaint.make_engine", lambda name: hasty)
+    monkeypatch.setattr("applications.cli.restoring.make_engine", lambda name: hasty)
     run = gmodels(f"{COMMAND} --engine gauss-seidel --json")
     assert (run.status, run.err.count("\n")) == (0, 1)
     assert run.err.startswith("warning: ")

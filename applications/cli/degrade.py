@@ -1,0 +1,77 @@
+"""``gmodels degrade``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import applications
+from applications.cli.options import (
+    FlipRateOption,
+    JsonOption,
+    OutputOption,
+    OverwriteInputOption,
+    SigmaOption,
+    protect_inputs,
+)
+from applications.cli.reporting import print_json
+from applications.cli.restoring import given
+
+
+def degrade(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The clean image.")],
+    output: OutputOption,
+    flip_rate: FlipRateOption = None,
+    sigma: SigmaOption = None,
+    text: Annotated[bool, typer.Option("--text", help="Cover it with lines of text.")] = False,
+    scratches: Annotated[int, typer.Option("--scratches", metavar="N", min=0, help="Draw so many scratches.")] = 0,
+    holes: Annotated[int, typer.Option("--holes", metavar="N", min=0, help="Cut so many round holes.")] = 0,
+    radius: Annotated[
+        float | None, typer.Option("--radius", metavar="R", help="Of the holes, in pixels; 10.4 by default.")
+    ] = None,
+    mask: Annotated[
+        Path | None, typer.Option("--mask", metavar="FILE", help="Where to write the mask; OUT-mask.png by default.")
+    ] = None,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The same seed gives the same damage.")] = 0,
+    as_json: JsonOption = False,
+    overwrite_input: OverwriteInputOption = False,
+) -> None:
+    """Damage IMAGE on purpose, to make test input."""
+    import numpy as np
+
+    from applications.images import Picture, degradations
+    from applications.images.files import output_format
+
+    has_hole = bool(text or scratches or holes)
+    if not has_hole and flip_rate is None and sigma is None:
+        raise ValueError("choose some damage: --flip-rate, --sigma, --text, --scratches or --holes")
+    if (radius is not None and not holes) or (mask is not None and not has_hole):
+        raise ValueError("--radius goes with --holes, and --mask with --text, --scratches or --holes")
+    picture = applications.read_image(image)
+    pixels, shape = picture.pixels, picture.pixels.shape[:2]
+    if flip_rate is not None:
+        pixels = degradations.flip_pixels(pixels, flip_rate, seed=seed)
+    if sigma is not None:
+        pixels = degradations.add_noise(pixels, sigma, seed=seed)
+    hole = degradations.text_mask(shape, seed=seed) if text else np.zeros(shape, bool)
+    hole |= degradations.scratch_mask(shape, count=scratches, seed=seed)
+    hole |= degradations.hole_mask(shape, count=holes, seed=seed, **given(radius=radius))
+
+    files = {"output": (output, replace(picture, pixels=degradations.paint_white(pixels, hole)))}
+    if has_hole:
+        mask = mask or output.with_name(f"{output.stem}-mask.png")
+        if mask.resolve() == output.resolve():
+            raise ValueError("the mask and the output are the same file; choose another name")
+        files = {"mask": (mask, Picture(hole * np.uint8(255))), **files}  # The output, which may be the input, last.
+    for role, (path, content) in files.items():
+        if role == "mask" or not overwrite_input:
+            protect_inputs(path, image)
+        output_format(path, content)
+    for path, content in files.values():
+        applications.write_image(path, content)
+
+    if as_json:
+        print_json({**{role: str(path) for role, (path, _) in files.items()}, "hole_pixels": int(hole.sum())})
+    else:
+        print(f"Wrote {' and '.join(typer.format_filename(path) for path, _ in files.values())}")

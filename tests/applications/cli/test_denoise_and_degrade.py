@@ -1,0 +1,78 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from applications import read_image, read_mask, write_image
+
+HORSE = data.horse()[::2, ::2]
+
+
+@pytest.fixture(autouse=True)
+def _inputs(gmodels):
+    write_image("horse.png", HORSE)
+    write_image("photo.png", np.dstack([data.astronaut()[:100, :120], np.full((100, 120), 200, np.uint8)]))
+
+
+@pytest.mark.parametrize(
+    ("noise", "options"),
+    [("--flip-rate 0.1", ""), ("--sigma 100", ""), ("--flip-rate 0.1", "--engine simulated-annealing --seed 3")],
+)
+def test_degrade_then_denoise(gmodels, noise, options):
+    assert gmodels(f"degrade horse.png -o noisy.png {noise}").status == 0
+    noisy = read_image("noisy.png").pixels
+    assert np.mean((noisy > noisy.max() / 2) != HORSE) == pytest.approx(0.1, abs=0.01)
+    run = gmodels(f"denoise noisy.png -o clean.png {noise} --coupling 0.7 --json {options}")
+    restored, report = read_image("clean.png").pixels, json.loads(run.out)
+    assert np.mean((restored > 0) != HORSE) < 0.015
+    assert (report["changed_pixels"], report["parameters"]["coupling"]) == ((restored != noisy).sum(), 0.7)
+
+
+@pytest.mark.parametrize("damage", ["--text", "--scratches 3", "--holes 2 --text"])
+def test_damage_comes_with_its_mask(gmodels, damage):
+    report = json.loads(gmodels(f"degrade photo.png -o bad.png {damage} --json").out)
+    hole, damaged = read_mask("bad-mask.png"), read_image("bad.png").pixels
+    assert report["hole_pixels"] == hole.sum() > 0
+    assert np.array_equal(damaged, np.where(hole[..., None], 255, read_image("photo.png").pixels))
+
+
+def test_round_holes_are_separate_and_of_the_papers_size(gmodels):
+    gmodels("degrade horse.png -o bad.png --holes 5 --mask m.png")
+    assert np.bincount(ndimage.label(read_mask("m.png"))[0].ravel())[1:].tolist() == [341] * 5
+
+
+def test_noise_follows_the_seed_and_spares_alpha(gmodels):
+    for name, seed in [("a", 1), ("b", 1), ("c", 2)]:
+        gmodels(f"degrade photo.png -o {name}.png --sigma 9 --seed {seed}")
+    a, b, c = (read_image(f"{name}.png").pixels for name in "abc")
+    assert np.array_equal(a, b)
+    assert not np.array_equal(a, c)
+    assert (a[..., 3] == 200).all()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("degrade horse.png -o x.png", "choose some damage"),
+        ("degrade photo.png -o x.png --flip-rate 0.1", "two levels"),
+        ("degrade horse.png -o x.png --flip-rate 2", "at most 1"),
+        ("degrade horse.png -o x.png --holes 500", "do not fit"),
+        ("degrade horse.png -o x.png --text --radius 3", "goes with --holes"),
+        ("degrade horse.png -o x.png --text --mask x.png", "same file"),
+        ("degrade horse.png -o x.nope --text", "nope"),
+        ("degrade horse.png -o horse.png --text", "is the input"),
+        ("denoise photo.png -o x.png --flip-rate 0.1 --coupling 1", "two levels"),
+        ("denoise horse.png -o horse.png --flip-rate 0.1 --coupling 1", "is the input"),
+        ("denoise horse.png -o x.png --flip-rate 0.1 --coupling 1 --seed 1", "--engine"),
+        ("denoise horse.png -o x.png --flip-rate 0.1 --coupling 1 --engine icm --seed 1", "does not apply"),
+        ("denoise horse.png -o x.png --flip-rate 0.1 --coupling 1 --engine exact", "MinCut"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(gmodels, line, message):
+    run = gmodels(line)
+    assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
+    assert message in run.err
+    assert sorted(path.name for path in Path().iterdir()) == ["horse.png", "photo.png"]
