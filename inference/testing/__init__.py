@@ -1,0 +1,17 @@
+"""A test kit for engines, ours and yours. It needs the extra: ``pip install "gmodels[testing]"``.
+
+`check_engine` runs an engine on small models from `strategies`, and holds each result against `oracles`.
+"""
+
+try:
+    import hypothesis  # noqa: F401
+except ImportError as error:
+    raise ModuleNotFoundError(
+        'inference.testing needs Hypothesis: pip install "gmodels[testing]"', name="hypothesis"
+    ) from error
+
+from inference.testing import oracles, strategies
+from inference.testing._check import Report, check_engine
+from inference.testing._printing import as_code
+
+__all__ = ["Report", "as_code", "check_engine", "oracles", "strategies"]

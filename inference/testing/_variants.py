@@ -1,0 +1,67 @@
+"""Other ways to write the same model. A user's own groups are kept, or replaced by built-in ones."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gmodels import Factor, FactorGraph, GaussianLinear, Unary
+from gmodels._arrays import Ints
+from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts
+
+CONSTANT = 12.5
+_PROPORTIONAL = ("tables", "strength", "coupling", "weight", "precision")  # The energy is in proportion to these.
+
+
+def without_ties(graph: FactorGraph) -> FactorGraph:
+    """A slightly different model, in which rounding does not decide between states."""
+    nudged, random = graph.copy(), np.random.default_rng(0)
+    for states in sorted(set(graph.num_states.tolist()) - {0}):
+        variables = np.flatnonzero(graph.num_states == states)
+        nudged.add(Unary(variables, random.uniform(0, 0.01, (len(variables), states)).round(7)))
+    return nudged
+
+
+def with_constant(graph: FactorGraph) -> FactorGraph:
+    """Every energy is higher by `CONSTANT`."""
+    raised, states = graph.copy(), graph.num_states[0]
+    raised.add(Unary([0], np.full(states, CONSTANT)) if states else GaussianLinear([[0]], [0], 2 * CONSTANT, target=1))
+    return raised
+
+
+def split(graph: FactorGraph) -> FactorGraph:
+    """Each built-in group is two, of half the energy."""
+    groups = []
+    for group in graph.factors:
+        if type(group) in BUILT_IN:
+            scopes, *numbers = arguments_of(group)
+            named = zip(BUILT_IN[type(group)], numbers, strict=True)
+            group = type(group)(scopes, *(value / 2 if name in _PROPORTIONAL else value for name, value in named))
+            groups.append(group)
+        groups.append(group)
+    return _rebuilt(graph, groups, np.arange(graph.num_variables))
+
+
+def new_numbers(graph: FactorGraph) -> Ints:
+    """The id that `renumbered` gives to each variable. None keeps its own."""
+    cycle = np.random.default_rng(graph.num_variables).permutation(graph.num_variables)
+    return np.roll(cycle, 1)[np.argsort(cycle)]
+
+
+def renumbered(graph: FactorGraph) -> FactorGraph:
+    """The variables are shuffled, the groups come in reverse, and lattices are plain lists."""
+    numbers, groups = new_numbers(graph), []
+    for group in reversed(graph.factors):
+        for part in built_in_parts(group, graph):
+            scopes, *rest = arguments_of(part)
+            groups.append(type(part)(numbers[np.asarray(scopes)], *rest))
+    return _rebuilt(graph, groups, numbers)
+
+
+def _rebuilt(graph: FactorGraph, groups: Iterable[Factor], numbers: Ints) -> FactorGraph:
+    twin = FactorGraph()
+    for states in graph.num_states[np.argsort(numbers)].tolist():
+        _ = twin.add_discrete(states=states) if states else twin.add_continuous()
+    for group in groups:
+        twin.add(group)
+    observed, values = graph.evidence
+    return twin.observe(numbers[observed], values)
