@@ -29,8 +29,18 @@ class EdgeImages:
     """
 
     offsets: Ints
-    weights: Floats
+    _weights: Floats  # As `weights`; or, on a full grid, perhaps just one number for each direction.
     sites: Bools
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The weight of each edge, as an image for each direction."""
+        if self._weights.ndim > 1:
+            return self._weights
+        images = np.zeros((len(self.offsets), *self.shape))
+        for image, offset, weight in zip(images, self.offsets.tolist(), self._weights, strict=True):
+            image[overlap(self.shape, offset)[0]] = weight
+        return frozen(images)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,11 +103,13 @@ def sum_edges(terms: list[tuple[Scopes, Floats]], free: Bools) -> tuple[EdgeImag
 def _sum_images(terms: list[tuple[Windows, Floats]], lattice: Lattice, free: Bools) -> tuple[EdgeImages, Ints, Floats]:
     placements = [(placed, w) for windows, w in terms for placed in windows.placements if all(placed.box)]
     offsets = sorted({forward(tuple(placed.offsets[1].tolist())) for placed, _ in placements})
-    images = np.zeros((len(offsets), *lattice.shape))
+    sites = lattice.occupied if free.all() else free[lattice.grid] & lattice.occupied
+    is_uniform = lattice.is_full and free.all() and not any(weights.ndim for _, weights in placements)
+    images = np.zeros(len(offsets) if is_uniform else (len(offsets), *lattice.shape))
     for placed, weights in placements:
         offset = tuple(placed.offsets[1].tolist())
-        images[offsets.index(forward(offset))][placed.corners[forward(offset) != offset]] += placed.spread(weights)
-    sites = lattice.occupied if free.all() else free[lattice.grid] & lattice.occupied
+        tails = () if is_uniform else placed.corners[forward(offset) != offset]
+        images[offsets.index(forward(offset)), *tails] += placed.spread(weights)
     cut_pairs, cut_weights = [np.empty((0, 2), np.int64)], [np.empty(0)]
     for offset, image in zip(offsets, images, strict=True) if not free.all() else ():
         here, there = overlap(lattice.shape, offset)
@@ -110,14 +122,19 @@ def _sum_images(terms: list[tuple[Windows, Floats]], lattice: Lattice, free: Boo
 
 
 def _sum_lists(terms: list[tuple[Scopes, Floats]], free: Bools) -> tuple[EdgeList, Ints, Floats]:
-    pairs = np.concatenate([np.empty((0, 2), np.int64), *(scopes.ids for scopes, _ in terms)])
-    weights = np.concatenate([np.empty(0), *(np.broadcast_to(w, len(scopes)) for scopes, w in terms)])
+    pairs = _joined([scopes.ids for scopes, _ in terms] or [np.empty((0, 2), np.int64)])
+    weights = _joined([np.broadcast_to(w, len(scopes)) for scopes, w in terms] or [np.empty(0)])
     cut_pairs, cut_weights, count = pairs[:0], weights[:0], int(np.count_nonzero(free))
     if count < len(free):
         cut = ~(free[pairs[:, 0]] & free[pairs[:, 1]])
         cut_pairs, cut_weights = pairs[cut], weights[cut]
         pairs, weights = (np.cumsum(free) - 1)[pairs[~cut]], weights[~cut]
-    ends = np.minimum(pairs[:, 0], pairs[:, 1]), np.maximum(pairs[:, 0], pairs[:, 1])
+    narrow = np.int32 if count < 2**31 else np.int64
+    ends = tuple(pick(pairs[:, 0], pairs[:, 1], dtype=narrow) for pick in (np.minimum, np.maximum))
     upper = sparse.csr_array((weights, ends), shape=(count, count))  # Sorts, and adds up repeated edges.
-    pairs = np.column_stack([np.repeat(np.arange(count), np.diff(upper.indptr)), upper.indices])
+    pairs = np.stack([upper.tocoo(copy=False).row, upper.indices], axis=1, dtype=np.int64)
     return EdgeList(frozen(pairs), frozen(upper.data)), cut_pairs, cut_weights
+
+
+def _joined(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

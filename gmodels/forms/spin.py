@@ -16,6 +16,9 @@ from gmodels.forms.pairwise import require_pairs
 from gmodels.graph import FactorGraph
 from gmodels.scopes import ScopeList, Scopes
 
+# A number this many times larger than another leaves it about ten digits when the two are added.
+_SWAMPING_RATIO = 1e6
+
 
 @dataclass(frozen=True, eq=False)
 class SpinForm(DiscreteForm):
@@ -33,6 +36,7 @@ class SpinForm(DiscreteForm):
 
     fields: Floats
     _edges: EdgeImages | EdgeList
+    _is_swamped: bool = False  # Whether a huge penalty on one of (0, 1) and (1, 0) has rounded other numbers away.
 
     @property
     def lattice(self) -> EdgeImages | None:
@@ -90,9 +94,10 @@ def _lower(graph: FactorGraph) -> SpinForm:
 class _SpinSums:
     def __init__(self, model: DiscreteModel) -> None:
         self.model = model
-        self.fields = np.zeros(len(model.free))
+        self.fields: list[tuple[Ints, Array]] = []
         self.forbidden = np.zeros((2, len(model.free)), bool)
         self.edges: list[tuple[Scopes, Floats]] = []
+        self.largest_asymmetry = 0.0
 
     def add_directly(self, group: DiscreteFactor) -> bool:
         """Add a group on spins without writing out its scopes, which keeps a lattice. False if that cannot be."""
@@ -134,13 +139,21 @@ class _SpinSums:
             model.values[model.free & no_down] = 1
             model.free &= ~(no_down | no_up)
         edges, cut = sum_edges(self.edges, model.free)
-        self._add_fields(cut.pairs[:, 0], cut.weights * (2 * model.values[cut.pairs[:, 1]] - 1))
-        fields = self.fields
+        # In order of neighbour, so that a lattice and a list of the same edges round alike.
+        order = np.argsort(cut.pairs[:, 1], kind="stable")
+        self._add_fields(cut.pairs[order, 0], cut.weights[order] * (2 * model.values[cut.pairs[order, 1]] - 1))
+        fields = self._total_fields()
         if not model.free.all():
             model.constant -= float(np.sum(fields[~model.free] * (2 * model.values[~model.free] - 1)))
             fields = fields[model.free]
         model.refuse_infeasible(stuck)
-        return SpinForm(*model.fields(), frozen(fields), edges)
+        return SpinForm(*model.fields(), frozen(fields), edges, self._is_swamped())
+
+    def _is_swamped(self) -> bool:
+        if not self.largest_asymmetry:
+            return False
+        sizes = (np.abs(terms[terms != 0]) for _, terms in [*self.fields, *self.edges])
+        return any(self.largest_asymmetry / _SWAMPING_RATIO > np.median(size) for size in sizes if size.size)
 
     def _add_unary(self, variables: Ints, energies: Floats) -> None:
         down, up = energies.T
@@ -154,6 +167,7 @@ class _SpinSums:
     def _add_pairs(self, scopes: Scopes, tables: Floats) -> None:
         (a, b), (c, d) = tables.transpose(1, 2, 0)
         couplings = (b + c - a - d) / 4
+        self.largest_asymmetry = max(self.largest_asymmetry, float(np.abs(b - c).max(initial=0)))
         # A table with no interaction must not come out with a tiny one of the wrong sign.
         couplings[np.abs(couplings) <= np.finfo(float).eps * np.abs(tables).max(axis=(1, 2))] = 0
         self.edges.append((scopes, couplings.reshape(()) if len(tables) == 1 else couplings))
@@ -163,7 +177,19 @@ class _SpinSums:
         self._add_constant((a + b + c + d) / 4, len(scopes))
 
     def _add_fields(self, variables: Ints, strengths: Array) -> None:
-        np.add.at(self.fields, variables, strengths)
+        if len(variables):
+            self.fields.append((variables, strengths))
+
+    def _total_fields(self) -> Floats:
+        count = len(self.model.free)
+        if len(self.fields) == 1:  # A field for each variable, in order, needs no copy.
+            variables, strengths = self.fields[0]
+            if strengths.shape == (count,) and strengths.flags.c_contiguous and (variables[1:] > variables[:-1]).all():
+                return strengths
+        total = np.zeros(count)
+        for variables, strengths in self.fields:
+            np.add.at(total, variables, strengths)
+        return total
 
     def _add_constant(self, each: Array, count: int) -> None:
         self.model.constant += float(each.sum()) * (count if each.size == 1 else 1)

@@ -1,0 +1,1 @@
+"""Maximum flow, for the engines that cut graphs. Private: `network` holds the problem and `solver` solves it."""
