@@ -1,0 +1,163 @@
+"""Spin messages on a lattice, as images with no index lists.
+
+The grid is flattened and dealt out to colours like cards: site p goes to place p // colours of colour p % colours.
+The neighbours in one direction of a run of places are then a run of places too, so even the chequerboard
+schedule reads and writes whole vectors. The parallel schedule has one colour.
+"""
+
+from itertools import count
+
+import numpy as np
+
+from gmodels import FactorGraph
+from gmodels._arrays import Floats, Ints, row_major_strides
+from gmodels._jit import vector_kernel
+from gmodels.forms import EdgeImages, SpinForm
+from inference.engines.belief_propagation.messages import Rule
+from inference.engines.belief_propagation.scheduling import Schedule
+from inference.engines.belief_propagation.spins import TILE, SpinMessages, log_edge_sums, reply
+
+
+class _Layout:
+    """Moves images to and from arrays of shape (colours, places). Margins keep every neighbour in bounds."""
+
+    def __init__(self, lattice: EdgeImages, is_parallel: bool) -> None:
+        self.colours, self.padded = (1, lattice.shape) if is_parallel else _fewest_colours(lattice)
+        self.box, self.sites = tuple(map(slice, lattice.shape)), int(np.prod(self.padded))
+        shifts = lattice.offsets @ row_major_strides(self.padded)
+        self.margin = int(shifts.max()) // self.colours + 1
+        self.inner = -(-self.sites // self.colours)
+        self.places = self.inner + 2 * self.margin
+        # The neighbour of each colour in each direction, the forward ones first: its colour, and how many places on.
+        self.steps, self.next_colour = np.divmod(np.arange(self.colours)[:, None] + [*shifts, *-shifts], self.colours)
+
+    def deal(self, image: Floats, fill: float = 0.0) -> Floats:
+        flat = np.full(self.places * self.colours, fill)
+        self._grid(flat)[...] = image
+        return np.ascontiguousarray(flat.reshape(-1, self.colours).T)
+
+    def collect(self, dealt: Floats) -> Floats:
+        return self._grid(np.stack(list(dealt), axis=1).reshape(-1))
+
+    def here(self, colour: int) -> tuple[int, slice]:
+        return colour, slice(self.margin, self.margin + self.inner)
+
+    def there(self, colour: int, direction: int) -> tuple[int, slice]:
+        first = self.margin + self.steps[colour, direction]
+        return self.next_colour[colour, direction], slice(first, first + self.inner)
+
+    def _grid(self, flat: Floats) -> Floats:
+        return flat[self.margin * self.colours :][: self.sites].reshape(self.padded)[self.box]
+
+
+def _fewest_colours(lattice: EdgeImages) -> tuple[int, tuple[int, ...]]:
+    """A number of colours, and a slightly padded shape, for which neighbours always differ in colour."""
+    height, *widths = lattice.shape
+    tries = (
+        (colours, shape)
+        for colours in count(2)
+        for shape in [*((height, *(w + (r - w) % colours for w in widths)) for r in (1, 2, 3)), lattice.shape]
+        if np.prod(shape) <= 2 * lattice.sites.size
+    )
+    return next(tried for tried in tries if (lattice.offsets @ row_major_strides(tried[1]) % tried[0]).all())
+
+
+class SpinLatticeMessages(SpinMessages):
+    """``messages[d]`` is what each site hears from its neighbour in direction d."""
+
+    method = "spin lattice"
+
+    def __init__(self, graph: FactorGraph, form: SpinForm, lattice: EdgeImages, rule: Rule, start: Ints | None) -> None:
+        super().__init__(graph, form, rule, lattice.weights)
+        self.lattice, self.forward = lattice, len(lattice.offsets)
+        self.layout = layout = _Layout(lattice, rule.is_parallel)
+        self.neutral = 0.0 if rule.is_max else 1.0
+        self.fields = self._deal(self.held_fields(), self.neutral)
+        self.strengths = np.empty((self.forward, *self.fields.shape))
+        for direction, couplings in enumerate(lattice.weights):
+            np.multiply(layout.deal(couplings), 2, out=self.strengths[direction])
+        self.messages = np.full((2 * self.forward, *self.fields.shape), self.neutral)
+        if start is not None:
+            self._lean(self._deal(self.held(self.unit * (2.0 * start - 1)), self.neutral))
+        self.held(self.strengths)
+        self.spare = self.messages.copy() if rule.is_parallel else self.messages
+        tiles = -(-layout.inner // TILE)
+        work = np.full(layout.colours * tiles, 4.0 * TILE * self.forward * (4 if rule.damping else 1))
+        self.schedule = Schedule(list(np.arange(len(work)).reshape(-1, tiles)), work)
+
+    def sweep(self) -> float:
+        self.messages, self.spare = self.spare, self.messages
+        model = self.layout.next_colour, self.layout.steps, self.layout.margin, self.fields, self.strengths
+        return self.schedule.run(_send_tiles, *model, self.rule, self.spare, self.messages) / self.unit
+
+    def message_sums(self) -> Floats:
+        sums = self.messages.sum(axis=0) if self.rule.is_max else np.log(self.messages.prod(axis=0))
+        return self.lattice.from_image(self.layout.collect(sums))
+
+    def along_edges(self) -> Floats:
+        flat = np.stack([self.layout.collect(image) for image in self.messages]).reshape(2 * self.forward, -1)
+        sites, directions = np.nonzero(self.lattice.weights.reshape(self.forward, -1).T)
+        others = sites + self.lattice.shifts[directions]
+        return np.column_stack([flat[directions, sites], flat[directions + self.forward, others]])
+
+    def edge_terms(self, marginals: Floats) -> float:
+        dealt, total = np.stack([self._deal(column, 0.5) for column in marginals.T]), 0.0
+        for direction, colour in np.ndindex(self.forward, self.layout.colours):
+            here, there = self.layout.here(colour), self.layout.there(colour, direction)
+            first = dealt[:, *here], self.messages[direction][here]
+            second = dealt[:, *there], self.messages[direction + self.forward][there]
+            total += log_edge_sums(self.strengths[direction][here], *first, *second)
+        return total
+
+    def _deal(self, values: Floats, fill: float) -> Floats:
+        return self.layout.deal(self.lattice.to_image(values, fill), fill)
+
+    def _lean(self, leaning: Floats) -> None:
+        for direction, colour in np.ndindex(self.forward, self.layout.colours):
+            here, there = self.layout.here(colour), self.layout.there(colour, direction)
+            is_edge = self.strengths[direction][here] != 0
+            np.copyto(self.messages[direction][here], leaning[here], where=is_edge)
+            np.copyto(self.messages[direction + self.forward][there], leaning[there], where=is_edge)
+
+
+@vector_kernel
+def _send_tiles(
+    next_colour: Ints,
+    steps: Ints,
+    margin: int,
+    fields: Floats,
+    strengths: Floats,
+    rule: Rule,
+    source: Floats,
+    target: Floats,
+    tiles: Ints,
+) -> float:
+    forward, inner = len(strengths), fields.shape[1] - 2 * margin
+    beliefs, worst, old = np.empty(TILE), np.zeros(TILE), np.empty(TILE)
+    for tile in tiles:
+        colour, index = divmod(tile, -(-inner // TILE))
+        here, size = margin + index * TILE, min(TILE, inner - index * TILE)
+        _copy(fields[colour, here : here + size], beliefs)
+        for direction in range(forward):
+            ahead, behind = source[direction, colour, here:], source[direction + forward, colour, here:]
+            if rule.is_max:
+                for i in range(size):
+                    beliefs[i] += ahead[i] + behind[i]
+            else:
+                for i in range(size):
+                    beliefs[i] *= ahead[i] * behind[i]
+        for direction in range(2 * forward):
+            other, there = next_colour[colour, direction], here + steps[colour, direction]
+            back = (direction + forward) % (2 * forward)
+            couplings = strengths[direction, colour, here:] if direction < forward else strengths[back, other, there:]
+            outgoing = target[back, other, there : there + size]
+            if rule.is_parallel:
+                _copy(source[back, other, there : there + size], outgoing)
+            reply(rule, beliefs, source[direction, colour, here:], couplings, outgoing, worst, old)
+    return float(worst.max())
+
+
+@vector_kernel
+def _copy(values: Floats, out: Floats) -> None:
+    for i in range(len(values)):  # Numba's own slice assignment is several times slower.
+        out[i] = values[i]
