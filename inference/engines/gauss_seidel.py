@@ -14,18 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmodels import FactorGraph
-from gmodels._arrays import Floats, Ints
-from gmodels._jit import kernel
 from gmodels.forms import GaussianForm, gaussian_form
-from inference._colouring import colour_classes
 from inference._monitor import Monitor
 from inference._options import check_choice, check_number, check_shared
 from inference._support import form_for, free_values
-from inference._threads import in_parallel
 from inference.engine import Callback
-from inference.linear.banded import require_determined
-from inference.linear.operators import SparseOperator
 from inference.linear.residuals import OPTIMAL_RESIDUAL, Residual
+from inference.local.relaxation import Relaxation
 from inference.result import Guarantee, Result
 
 
@@ -76,49 +71,14 @@ class GaussSeidel:
         monitor = Monitor(self, graph, callback)
         form = form_for(self, graph)
         mean = np.zeros(len(form.variables)) if init is None else free_values(graph, form, init)
-        require_determined(graph, form)
-        operator, b = SparseOperator(form.precision), np.array(form.information)
-        residual = Residual(operator, b, mean)
+        sweeps = Relaxation(graph, form, in_order=self.order == "natural", factor=float(self.relaxation))
+        residual = Residual(sweeps.operator, sweeps.b, mean)
         energy = graph.energy(form.expand(mean))
-        in_order = self.order == "natural"
-        classes = [np.arange(len(mean))] if in_order else colour_classes(*operator.rows[:2])
-        # Each row's residual just before its move. The true residual costs as much as a sweep, so it is
-        # worked out only once these are small.
-        seen = residual.vector
-        inverse, relaxation = 1 / operator.diagonal, float(self.relaxation)
         while True:
-            for rows in classes:
-                work = 0 if in_order else 10 * len(rows)
-                in_parallel(_relax, len(rows), *operator.rows, inverse, b, relaxation, rows, mean, seen, work=work)
-            energy -= relaxation * (2 - relaxation) / 2 * float(np.einsum("i,i,i", seen, seen, inverse))
-            residual.measure()
-            if residual.size <= max(self.tolerance, 1e-12):
-                residual.refresh(mean)
+            energy += sweeps.descend(mean, residual, self.tolerance)
             figures = {"energy": energy, "residual": residual.size}
             if monitor.stops(partial(form.expand, mean), converged=residual.size <= self.tolerance, **figures):
                 break
         state = form.expand(mean)
         is_exact = monitor.converged and residual.size <= OPTIMAL_RESIDUAL
         return monitor.result(state, mean=state.copy(), guarantees=[Guarantee.OPTIMAL] if is_exact else [])
-
-
-@kernel
-def _relax(
-    starts: Ints,
-    columns: Ints,
-    values: Floats,
-    inverse_diagonal: Floats,
-    b: Floats,
-    relaxation: float,
-    rows: Ints,
-    mean: Floats,
-    residuals: Floats,
-    first: int,
-    last: int,
-) -> None:
-    for row in rows[first:last]:
-        residual = b[row]
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            residual -= values[entry] * mean[columns[entry]]
-        mean[row] += relaxation * inverse_diagonal[row] * residual
-        residuals[row] = residual
