@@ -57,6 +57,10 @@ class EdgeImages:
         """Whether every site holds a free variable."""
         return bool(self.sites.all())
 
+    def _total_weight(self) -> float:
+        edges_each = 1 if self._weights.ndim > 1 else np.prod(self.shape - np.abs(self.offsets), axis=1)
+        return float(np.sum(self._weights.reshape(len(self.offsets), -1).sum(axis=1) * edges_each))
+
     def to_image(self, values: Array, fill: ArrayLike = 0) -> Array:
         """Lay out an array with a row for each free variable on the grid. It may be a view of `values`."""
         if self.is_full:
@@ -109,7 +113,7 @@ def _sum_images(terms: list[tuple[Windows, Floats]], lattice: Lattice, free: Boo
     for placed, weights in placements:
         offset = tuple(placed.offsets[1].tolist())
         tails = () if is_uniform else placed.corners[forward(offset) != offset]
-        images[offsets.index(forward(offset)), *tails] += placed.spread(weights)
+        images[offsets.index(forward(offset)), ...][tails] += placed.spread(weights)
     cut_pairs, cut_weights = [np.empty((0, 2), np.int64)], [np.empty(0)]
     for offset, image in zip(offsets, images, strict=True) if not free.all() else ():
         here, there = overlap(lattice.shape, offset)

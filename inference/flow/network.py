@@ -22,6 +22,7 @@ from inference._threads import in_parallel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Indices = NDArray[np.uint32]  # Half the memory, and Numba need not check for negative ones.
+Index = Any  # Of a node or an arc, in whichever integer type a kernel holds it.
 
 _MOST_INDICES = 2**32 - 3
 
@@ -88,7 +89,7 @@ def _require_room(nodes: int, arcs: int) -> None:
 
 
 @inline_kernel
-def arcs_of(lists: ArcLists | None, shifts: Ints, node: int) -> tuple[Any, Any]:
+def arcs_of(lists: ArcLists | None, shifts: Ints, node: Index) -> tuple[Index, Index]:
     """The range of the arcs that leave `node`."""
     if lists is None:
         return np.uint64(node * len(shifts)), np.uint64((node + 1) * len(shifts))
@@ -96,7 +97,7 @@ def arcs_of(lists: ArcLists | None, shifts: Ints, node: int) -> tuple[Any, Any]:
 
 
 @inline_kernel
-def head_of(lists: ArcLists | None, shifts: Ints, node: int, arc: int) -> Any:
+def head_of(lists: ArcLists | None, shifts: Ints, node: Index, arc: Index) -> Index:
     """Where an arc of `node` leads. At the border of a lattice, that may be beyond the last node."""
     if lists is None:
         return np.uint32(node + shifts[np.uint32(np.int64(arc) - node * len(shifts))])
@@ -104,7 +105,7 @@ def head_of(lists: ArcLists | None, shifts: Ints, node: int, arc: int) -> Any:
 
 
 @inline_kernel
-def sister_of(lists: ArcLists | None, shifts: Ints, node: int, arc: int, head: int) -> Any:
+def sister_of(lists: ArcLists | None, shifts: Ints, node: Index, arc: Index, head: Index) -> Index:
     """The arc from `head` back to `node`."""
     if lists is None:  # It is as far from the last arc of `head` as `arc` is from the first of `node`.
         return np.uint64((np.int64(head) + node + 1) * len(shifts) - 1 - np.int64(arc))

@@ -13,31 +13,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gmodels._arrays import Array, Bools, Floats, Ints
-from inference.flow.network import ArcLists, Indices, arcs_of, head_of, inline_kernel, sister_of
+from gmodels._arrays import Bools, Floats, Ints
+from inference.flow.network import ArcLists, Index, Indices, arcs_of, head_of, inline_kernel, sister_of
 
 SOURCE, FREE, SINK = 1, 0, -1
 _TERMINAL, _ORPHAN = 2**32 - 1, 2**32 - 2  # In place of a parent.
-_UNROOTED = 2**31 - 1  # In place of a depth.
+_UNROOTED = 2**32  # In place of a depth.
 _LAST_TICK = 2**30
 
-# `arc` leads to the parent; an orphan has none, and keeps the next orphan of the queue there instead.
-# `depth` was the distance to the terminal when the block's clock read `checked`.
-LINK = np.dtype([("parent", "u4"), ("arc", "u4"), ("checked", "i4"), ("depth", "i4")])
+# `arc` leads to the parent. `depth` was the distance to the terminal when the block's clock read `checked`; an orphan
+# has no depth, and keeps the next orphan of the queue there.
+LINK = np.dtype([("parent", "u4"), ("arc", "u4"), ("checked", "i4"), ("depth", "u4")])
 # A block is the nodes from `low` to `high`, and was two blocks that met at `seam`. Its clock counts paths, and is 0
-# until it has trees. Active nodes queue in a ring. The padding keeps threads out of each other's cache lines.
-_COUNTERS = [
-    "low",
-    "high",
-    "seam",
-    "clock",
-    "steps",
-    "first_active",
-    "actives",
-    "first_orphan",
-    "last_orphan",
-    "orphans",
-]
+# until it has trees. Active nodes queue in a ring, and the first has grown along `scanned` of its arcs. The padding
+# keeps threads out of each other's cache lines.
+_QUEUES = ["first_active", "actives", "scanned", "is_disturbed", "first_orphan", "last_orphan", "orphans"]
+_COUNTERS = ["low", "high", "seam", "clock", "steps", *_QUEUES]
 BLOCK = np.dtype({"names": _COUNTERS, "formats": ["i8"] * len(_COUNTERS), "itemsize": 256})
 NO_SEAM = -1
 
@@ -48,8 +39,8 @@ class Forest(NamedTuple):
     excess: Floats
     residual: Floats
     shifts: Ints
-    tree: Array
-    links: Array
+    tree: Any
+    links: Any
     is_active: Bools
     active_ring: Indices
 
@@ -75,13 +66,16 @@ def search(lists: ArcLists | None, forest: Forest, block: Any, reach: int, budge
             _augment(lists, forest, block, node, arc)
             while block.orphans:
                 orphan = np.uint32(block.first_orphan)
-                block.first_orphan = forest.links[orphan].arc
+                block.first_orphan = forest.links[orphan].depth
                 block.orphans -= 1
-                _adopt(lists, forest, block, orphan)
+                _adopt(lists, forest, block, orphan, node)
         else:
             forest.is_active[node] = False
             block.first_active = _wrapped(block, block.first_active + 1)
             block.actives -= 1
+            if block.is_disturbed:  # A neighbour was freed, perhaps one that the scan had passed.
+                _activate(forest, block, node)
+            block.scanned = block.is_disturbed = 0
 
 
 @inline_kernel
@@ -105,8 +99,8 @@ def _plant(lists: ArcLists | None, forest: Forest, block: Any) -> None:
         forest.tree[node] = np.int8(own > 0) - np.int8(own < 0)
         forest.is_active[node] = False
         link = forest.links[node]
-        link.parent, link.checked, link.depth = _TERMINAL, 0, 1
-    block.clock, block.first_active, block.actives = 1, 0, 0
+        link.parent, link.arc, link.checked, link.depth = _TERMINAL, first, 0, 1
+    block.clock, block.first_active, block.actives, block.scanned = 1, 0, 0, 0
 
 
 @inline_kernel
@@ -127,19 +121,20 @@ def _activate_frontier(lists: ArcLists | None, forest: Forest, block: Any, start
 
 
 @inline_kernel
-def _grow(lists: ArcLists | None, forest: Forest, block: Any, node: int) -> tuple[bool, Any]:
+def _grow(lists: ArcLists | None, forest: Forest, block: Any, node: Index) -> tuple[bool, Index]:
     """Take in the free neighbours of `node`. Returns whether it touches the other tree, and by which arc."""
     tree, shifts, own = forest.tree, forest.shifts, forest.links[node]
     side = tree[node]
     first, last = arcs_of(lists, shifts, node)
     if side == FREE:
         return False, first
-    block.steps += np.int64(last - first)
-    for arc in range(first, last):
+    for arc in range(first + np.uint64(block.scanned), last):
+        block.steps += 1
         head = head_of(lists, shifts, node, arc)
         if block.low <= head < block.high and _room(lists, forest, node, arc, head, side) > 0:
             link = forest.links[head]
             if tree[head] == -side:
+                block.scanned = arc - first
                 return True, arc
             if tree[head] == FREE:
                 tree[head] = side
@@ -152,7 +147,7 @@ def _grow(lists: ArcLists | None, forest: Forest, block: Any, node: int) -> tupl
 
 
 @inline_kernel
-def _augment(lists: ArcLists | None, forest: Forest, block: Any, node: Any, bridge: int) -> None:
+def _augment(lists: ArcLists | None, forest: Forest, block: Any, node: Index, bridge: Index) -> None:
     """Push all that fits along the path through `bridge`, an arc from `node` to the other tree."""
     excess, residual, shifts, links = forest.excess, forest.residual, forest.shifts, forest.links
     head = head_of(lists, shifts, node, bridge)
@@ -187,19 +182,23 @@ def _augment(lists: ArcLists | None, forest: Forest, block: Any, node: Any, brid
 
 
 @inline_kernel
-def _adopt(lists: ArcLists | None, forest: Forest, block: Any, orphan: int) -> None:
+def _adopt(lists: ArcLists | None, forest: Forest, block: Any, orphan: Index, growing: Index) -> None:
     """Give `orphan` the parent nearest to the terminal, or free it if there is none."""
     tree, shifts, links, low, high = forest.tree, forest.shifts, forest.links, block.low, block.high
     side, least = tree[orphan], _UNROOTED
     first, last = arcs_of(lists, shifts, orphan)
-    block.steps += np.int64(last - first)
-    best = first
-    for arc in range(first, last):
+    arc: Index = np.uint64(links[orphan].arc)
+    best = arc
+    for _ in range(first, last):  # Starting from the old parent spares a node of many arcs from scanning them all.
+        block.steps += 1
         head = head_of(lists, shifts, orphan, arc)
         if low <= head < high and tree[head] == side and _room(lists, forest, orphan, arc, head, -side) > 0:
             depth = _depth(links, block, head)
             if depth < least:
                 least, best = depth, arc
+                if depth == 1:
+                    break
+        arc = arc + np.uint64(1) if arc + np.uint64(1) < last else first
     if least != _UNROOTED:
         link = links[orphan]
         link.parent, link.arc = head_of(lists, shifts, orphan, best), best
@@ -211,12 +210,13 @@ def _adopt(lists: ArcLists | None, forest: Forest, block: Any, orphan: int) -> N
         if low <= head < high and tree[head] == side:
             if _room(lists, forest, orphan, arc, head, -side) > 0:
                 _activate(forest, block, head)
+                block.is_disturbed |= head == growing
             if links[head].parent == orphan:
                 _orphan(forest, block, head, False)
 
 
 @inline_kernel
-def _depth(links: Array, block: Any, start: Any) -> int:
+def _depth(links: Any, block: Any, start: Index) -> int:
     """The distance from a node to its terminal, if no orphan is in the way. The nodes on the way remember theirs."""
     node, climbed, clock = start, 0, block.clock
     while links[node].checked != clock and links[node].parent < _ORPHAN:
@@ -227,7 +227,7 @@ def _depth(links: Array, block: Any, start: Any) -> int:
     if top.parent == _ORPHAN:
         return _UNROOTED
     top.checked = clock
-    depth: int = top.depth + climbed
+    depth = int(np.int64(top.depth) + climbed)
     node = start
     for step in range(climbed):
         link = links[node]
@@ -237,14 +237,14 @@ def _depth(links: Array, block: Any, start: Any) -> int:
 
 
 @inline_kernel
-def _room(lists: ArcLists | None, forest: Forest, node: int, arc: int, head: int, side: int) -> Any:
+def _room(lists: ArcLists | None, forest: Forest, node: Index, arc: Index, head: Index, side: int) -> Any:
     """The capacity by which the tree `side` could grow from `node` to `head`. The sink's grows against the flow."""
     sister = sister_of(lists, forest.shifts, node, arc, head)
     return forest.residual[np.uint64(arc) if side == SOURCE else sister]
 
 
 @inline_kernel
-def _activate(forest: Forest, block: Any, node: Any) -> None:
+def _activate(forest: Forest, block: Any, node: Index) -> None:
     if not forest.is_active[node]:
         forest.is_active[node] = True
         forest.active_ring[np.uint64(block.low + _wrapped(block, block.first_active + block.actives))] = node
@@ -252,16 +252,16 @@ def _activate(forest: Forest, block: Any, node: Any) -> None:
 
 
 @inline_kernel
-def _orphan(forest: Forest, block: Any, node: Any, goes_first: bool) -> None:
+def _orphan(forest: Forest, block: Any, node: Index, goes_first: bool) -> None:
     """Queue an orphan. Those nearest the terminal go first, since the others may then find a way through them."""
     forest.links[node].parent = _ORPHAN
     if not block.orphans:
         block.first_orphan = block.last_orphan = node
     elif goes_first:
-        forest.links[node].arc = block.first_orphan
+        forest.links[node].depth = block.first_orphan
         block.first_orphan = node
     else:
-        forest.links[block.last_orphan].arc = node
+        forest.links[block.last_orphan].depth = node
         block.last_orphan = node
     block.orphans += 1
 

@@ -5,6 +5,8 @@ search on from its seam. The idea is from Liu and Sun, "Parallel Graph-cuts by A
 blocks do not depend on the number of threads, so neither does any bit of the result.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gmodels._arrays import Array, Bools, Ints
@@ -13,9 +15,9 @@ from inference.flow.network import ArcLists, Network, inline_kernel
 from inference.flow.search_trees import BLOCK, LINK, NO_SEAM, SOURCE, Forest, search
 
 _BLOCK_NODES = 2**16
-_BLOCKS_AT_ONCE = 32
-# A step is a visit to a node or an arc, and takes a few nanoseconds.
-_STEPS_A_CALL = 2**21
+_BLOCKS_AT_ONCE = 16
+# A step is a visit to a node or an arc, and takes from a few nanoseconds to tens of them.
+_STEPS_A_CALL = 2**20
 _STEPS_A_ROUND = 2**24
 
 
@@ -59,8 +61,8 @@ class MaxFlow:
         """Whether no augmenting path is left."""
         return len(self._blocks) <= 1 and not len(self._unfinished())
 
-    def advance(self) -> None:
-        """Do a round of work: a fraction of a second, and the same on any machine."""
+    def advance(self, is_late: Callable[[], bool] = lambda: False) -> None:
+        """Do a round of work: a fraction of a second, and the same on any machine unless `is_late` cuts it short."""
         network, steps = self._network, 0
         while steps < _STEPS_A_ROUND and not self.is_maximal:
             chosen = self._unfinished()[:_BLOCKS_AT_ONCE]
@@ -68,6 +70,8 @@ class MaxFlow:
                 arguments = network.lists, self._forest, self._blocks, chosen, network.reach, _STEPS_A_CALL
                 in_parallel(_search_blocks, len(chosen), *arguments, work=len(chosen) * _STEPS_A_CALL)
                 steps += int(self._blocks["steps"][chosen].sum())
+                if is_late():
+                    return
             else:
                 self._merge_pairs()
 

@@ -17,6 +17,7 @@ from gmodels import (
 )
 from inference import ConvergenceWarning, Guarantee, MinCut, StopReason
 from inference.flow import solver
+from inference.testing import check_engine
 
 INF = np.inf
 
@@ -104,6 +105,24 @@ def test_lattice_and_list_give_the_same_state(shape, options, observed, monkeypa
     assert np.array_equal(MinCut().run(lattice).state, MinCut().run(listed).state)
 
 
+def test_a_hub_takes_work_in_proportion_to_its_edges():
+    leaves = np.arange(1, 200_002)
+    spokes = np.column_stack([np.zeros_like(leaves), leaves])
+    result = MinCut().run(binary(len(leaves) + 1, Field(leaves, leaves % 2 - 0.5), Ising(spokes, 1)))
+    assert result.state.all()
+    assert result.iterations == 1
+
+
+def test_the_public_kit_accepts_it():
+    check_engine(MinCut())
+
+
+def test_observed_variables_may_have_many_states():
+    graph = FactorGraph()
+    graph.add(Table([graph.add_discrete(2, [3, 2])], [[0, 1], [0, 1], [1, 0]]))
+    assert MinCut().run(graph.observe(0, 2)).state.tolist() == [2, 1]
+
+
 def test_small_cases():
     assert MinCut().run(FactorGraph()).state.shape == (0,)
     assert MinCut().run(binary(2)).state.tolist() == [0, 0]
@@ -156,12 +175,14 @@ def test_other_refusals():
         MinCut(time_limit=0)
 
 
-@pytest.mark.parametrize("is_constrained", [False, True])
-def test_stopping_early_leaves_a_bound_and_a_feasible_state(is_constrained, monkeypatch):
+@pytest.mark.parametrize("kind", ["lattice", "holes", "list", "constrained"])
+def test_stopping_early_leaves_a_bound_and_a_feasible_state(kind, monkeypatch):
     for name in ("_BLOCK_NODES", "_STEPS_A_CALL", "_STEPS_A_ROUND"):
         monkeypatch.setattr(solver, name, 100)
-    graph, energies = image_model((20, 20)), []
-    if is_constrained:
+    graph, energies = image_model((20, 20), as_list=kind == "list"), []
+    if kind == "holes":
+        graph = graph.observe([0, 45, 46], 1)
+    if kind == "constrained":
         graph.add(Table(np.arange(400).reshape(2, -1).T, [[0, INF], [0, 0]]))
     best = MinCut().run(graph, callback=lambda progress: energies.append(graph.energy(progress.state)))
     bounds = [step.lower_bound for step in best.trace]

@@ -10,7 +10,6 @@ Porteous and Seheult, "Exact Maximum A Posteriori Estimation for Binary Images" 
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gmodels import FactorGraph
@@ -23,7 +22,7 @@ from inference.engines.min_cut.reduction import Reduction, reduce_to_cut
 from inference.flow.solver import MaxFlow
 from inference.result import Guarantee, Result
 
-# A bound on the way is a difference of two sums, and is lowered by this share of them to allow for rounding.
+# A bound on the way is lowered by this share of the size of its terms, to allow for rounding.
 _ROUNDING = 1e-13
 
 
@@ -80,14 +79,12 @@ class MinCut:
 
 def _find_cut(cut: Reduction, monitor: Monitor) -> tuple[Bools, float | None]:
     """The source's side of a cut, and a bound on the energy if the run was stopped before that cut was the least."""
-    flow, base = MaxFlow(cut.network(), cut.occupied), None
-    flow.advance()
+    flow = MaxFlow(cut.network(), cut.occupied)
+    flow.advance(lambda: monitor.out_of_time)
     while not flow.is_maximal:
-        if base is None:  # The network counts energy from the state in which the source's side is empty.
-            base = monitor.graph.energy(cut.state(np.zeros_like(flow.source_side())))
-        gain = cut.unit * flow.stranded()
-        bound = base - gain - _ROUNDING * (abs(base) + gain)
+        terms = [*cut.base_terms, -cut.unit * flow.stranded()]
+        bound = sum(terms) - _ROUNDING * sum(map(abs, terms))
         if monitor.stops(lambda: cut.state(flow.source_side()), lower_bound=bound):
             return flow.source_side(), bound
-        flow.advance()
+        flow.advance(lambda: monitor.out_of_time)
     return flow.source_side(), None

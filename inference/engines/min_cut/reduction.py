@@ -1,4 +1,10 @@
-"""From a model to a flow network, and from a cut back to a state."""
+"""From a model to a flow network, and from a cut back to a state.
+
+A state's energy is `unit` times the network's, plus the sum of `base_terms`: the energy with no node on the source's
+side, in parts whose sizes tell how much rounding it holds.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +35,12 @@ class SpinReduction:
             ]
             raise not_submodular(graph, form.variables[ends])
 
+    @cached_property
+    def base_terms(self) -> list[float]:
+        form, lattice = self.form, self.form.lattice
+        couplings = float(form.couplings.sum()) if lattice is None else lattice._total_weight()
+        return [form.constant, float(form.fields.sum()), -couplings]
+
     def network(self) -> Network:
         form, lattice = self.form, self.form.lattice
         if lattice is None:
@@ -38,7 +50,7 @@ class SpinReduction:
         )
 
     def state(self, side: Bools) -> Array:
-        return self.form.expand(side if self.occupied is None else side[self.occupied]).astype(np.int64)
+        return _expand(self.form, side if self.occupied is None else side[self.occupied])
 
 
 class TableReduction:
@@ -48,12 +60,12 @@ class TableReduction:
     occupied = None
 
     def __init__(self, graph: FactorGraph, form: PairwiseForm) -> None:
-        self.form, labels = form, form.unary.shape[1]
+        self.form, self._graph, labels = form, graph, form.unary.shape[1]
         unary, tables = np.full((len(form.unary), 2), np.inf), np.zeros((len(form.edges), 2, 2))
         unary[:, :labels] = form.unary
         tables[:, :labels, :labels] = form.weights[:, None, None] * form.cost.tables[form.table_of]
         allowed = allowed_states(graph, form, unary, tables)
-        self._is_one, is_open = ~allowed[:, 0], allowed.all(axis=1)
+        self._is_one, is_open = ~allowed[:, 0], allowed[:, 0] & allowed[:, 1]
 
         # A forced variable leaves the network, and its pairs become costs of its neighbours.
         pairs, values = form.edges, self._is_one.astype(np.int64)
@@ -77,6 +89,10 @@ class TableReduction:
         np.subtract.at(self._excess, self._pairs[:, 0], rise)
         np.subtract.at(self._excess, self._pairs[:, 1], d - a - rise)
 
+    @cached_property
+    def base_terms(self) -> list[float]:
+        return [self._graph.energy(self.state(np.zeros_like(self._is_one)))]
+
     def network(self) -> Network:
         return listed_network(self._excess.copy(), self._pairs, *self._capacities)
 
@@ -84,10 +100,15 @@ class TableReduction:
         # Before the flow is maximal, the source's side may lack some 1s that its own imply.
         forward, backward = (self._pairs[np.isinf(capacity)] for capacity in self._capacities)
         side = closure(side, np.concatenate([forward, backward[:, ::-1]]))
-        return self.form.expand(side | self._is_one).astype(np.int64)
+        return _expand(self.form, side | self._is_one)
 
 
 Reduction = SpinReduction | TableReduction
+
+
+def _expand(form: SpinForm | PairwiseForm, ones: Bools) -> Array:
+    values = ones.astype(np.int64)
+    return form.expand(values) if len(form._evidence[0]) else values  # Without evidence it would only copy.
 
 
 def reduce_to_cut(graph: FactorGraph) -> Reduction:
