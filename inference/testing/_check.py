@@ -124,7 +124,8 @@ def check_engine(
 def _sources(models: Graphs | FactorGraph | Iterable[Graphs | FactorGraph] | None) -> list[Graphs | FactorGraph]:
     if models is None:
         discrete = strategies.trees(), strategies.loopy(), strategies.lattices(), strategies.submodular()
-        return [*discrete, strategies.higher_order(), strategies.hard_constrained(), strategies.gaussian()]
+        real = strategies.gaussian(), strategies.gaussian(structure="lattice")
+        return [*discrete, strategies.higher_order(), strategies.hard_constrained(), *real]
     sources = list(models) if isinstance(models, Iterable) else [models]
     if not sources or not all(isinstance(each, SearchStrategy | FactorGraph) for each in sources):
         raise TypeError(f"models must be strategies, such as strategies.trees(), or graphs, not {models!r}")

@@ -49,7 +49,7 @@ class Recipe:
         """Numbers from -2 to 2. Another `skip` gives others."""
         count = skip + prod(shape)
         rest = np.random.default_rng([self.filler, self.style]).integers(-20, 21, count) * bool(self.filler)
-        return np.concatenate([np.array(self.leading), rest])[skip:count].reshape(shape) / 10
+        return np.asarray(np.concatenate([np.array(self.leading), rest])[skip:count].reshape(shape) / 10)
 
     def each(self, count: int, *shape: int, skip: int = 0) -> Floats:
         """An array of `shape` for each of `count` factors, or one for all."""

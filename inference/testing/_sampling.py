@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from gmodels._arrays import Array, Bools, Floats
 from inference.result import Guarantee, Result
@@ -23,7 +24,6 @@ SURPRISE = 25.0  # exp(-25) is 1e-11, for each event.
 START_UP = 3  # Effective draws that a chain may spend wherever it happened to start.
 BATCHES = 32
 UNSEEN_SLOWNESS = 4  # Without samples to look at, allow for burn-in and for refused moves.
-MOST_CHAIN_STATES = 1024
 LEVELS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
 
 
@@ -40,7 +40,7 @@ def check_statistics(result: Result, truth: Truth) -> None:
     samples = np.empty((0, 0)) if result.samples is None else np.asarray(result.samples)
     if truth.energy == np.inf or not np.size(result.state) or not (len(samples) or is_ergodic):
         return
-    if not len(samples):
+    if not len(samples) or (len(samples) < 2 * BATCHES and not is_exact):
         draws = result.iterations / (UNSEEN_SLOWNESS * _model_slowness(truth, is_ergodic))
     else:
         events = _discrete_events(truth, samples) if isinstance(truth, Enumeration) else _real_events(truth, samples)
@@ -156,23 +156,32 @@ def _model_slowness(truth: Truth, is_ergodic: bool) -> float:
     if isinstance(truth, DenseGaussian):
         scale = np.sqrt(truth.precision.diagonal())
         return 2 / float(np.linalg.eigvalsh(truth.precision / np.outer(scale, scale)).min(initial=1))
-    allowed = truth.energies < np.inf
-    states, energies = truth.states[allowed], truth.energies[allowed]
-    if len(states) > MOST_CHAIN_STATES:
-        return np.inf
-    generator, linked = np.zeros((len(states), len(states))), np.eye(len(states), dtype=bool)
+    rows = np.flatnonzero(truth.energies < np.inf)
+    states, energies = truth.states[rows], truth.energies[rows]
     strides = len(truth.states) // np.cumprod(truth.states[-1] - truth.states[0] + 1)
-    for column, stride in zip(states.T, strides, strict=True):
-        rest = np.unique(np.flatnonzero(allowed) - column * stride, return_inverse=True)[1]
-        log_totals = np.full(len(states), -np.inf)
-        np.logaddexp.at(log_totals, rest, -energies)
-        roots = np.exp((-energies - log_totals[rest]) / 2)  # Of the conditional probabilities.
-        here, there = np.nonzero(rest[:, None] == rest)
-        generator[here, there] -= roots[here] * roots[there]
-        linked[here, there] = True
-    # Hard constraints may cut the states into islands. Only an engine that claims to cross must do so.
-    islands = connected_components(linked, directed=False)[0]
-    if islands > 1 and not is_ergodic:
+    # Updating a variable moves among the states that agree on the rest.
+    rests = [rows - (column - column.min()) * stride for column, stride in zip(states.T, strides, strict=True)]
+    moves = sparse.hstack([_conditional_roots(energies, rest) for rest in rests], format="csr")
+    links = sparse.csr_array((np.ones(moves.nnz), moves.indices, moves.indptr))
+    count, island = connected_components(links @ links.T, directed=False)
+    if count > 1 and not is_ergodic:  # Hard constraints part the states. Only who claims to cross must do so.
         return np.inf
-    gap = float((np.linalg.eigvalsh(generator)[islands:] + states.shape[1]).min(initial=1))
-    return 2 / gap if gap > 1e-12 else np.inf
+    if count == len(rows):
+        return 2
+    # The sum of all updates, made symmetric, without the eigenvectors that are the islands' own distributions.
+    settled, variables = _conditional_roots(energies, island), states.shape[1]
+    sweep = sparse.eye_array(len(rows)) + moves @ moves.T
+    operator = LinearOperator(sweep.shape, lambda v: sweep @ v - variables * (settled @ (settled.T @ v)), dtype=float)
+    start = np.random.default_rng(0).normal(size=len(rows))
+    largest = float(eigsh(operator, k=1, which="LA", v0=start, tol=1e-5, return_eigenvectors=False)[0])
+    gap = min(variables + 1 - largest, 1)
+    return 2 / gap if gap > 1e-3 else np.inf
+
+
+def _conditional_roots(energies: Floats, labels: Array) -> sparse.csr_array:
+    """A column for each label, with the square root of each state's probability among those of its label."""
+    labels = np.unique(labels, return_inverse=True)[1]
+    log_totals = np.full(len(energies), -np.inf)
+    np.logaddexp.at(log_totals, labels, -energies)
+    roots = np.exp((-energies - log_totals[labels]) / 2)
+    return sparse.csr_array((roots, labels, np.arange(len(labels) + 1)))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import hypothesis
 from hypothesis.configuration import set_hypothesis_home_dir, storage_directory
@@ -12,6 +13,7 @@ from gmodels import FactorGraph
 from inference.testing._trial import TrialError
 from inference.testing.strategies import Graphs
 
+BATCH = 9  # After ten examples Hypothesis mostly mutates old ones, and fresh models find more.
 MOST_SHRINKS = 500
 
 
@@ -23,23 +25,33 @@ def smallest_failure(
     judge: Callable[[FactorGraph], None], models: Graphs, examples: int, seed: int
 ) -> TrialError | None:
     """Call `judge` on drawn models. If it raises `TrialError`, shrink the model, and return the smallest failure."""
+    for first in range(0, examples, BATCH):
+        failure = _batch(judge, models, min(BATCH, examples - first), seed * examples + first, skip=int(first > 0))
+        if failure:
+            return failure
+    return None
+
+
+def _batch(judge: Callable[[FactorGraph], None], models: Graphs, count: int, seed: int, skip: int) -> TrialError | None:
+    """One run of Hypothesis. Each opens with the same simplest model, which `skip` leaves out."""
     failures: list[TrialError] = []
-    shrinks = 0
+    calls = shrinks = 0
 
     def attempt(graph: FactorGraph) -> None:
-        nonlocal shrinks
-        shrinks += bool(failures)
+        nonlocal calls, shrinks
+        calls, shrinks = calls + 1, shrinks + bool(failures)
         if shrinks > MOST_SHRINKS:
             raise _Enough
         try:
-            judge(graph)
+            if calls > skip:
+                judge(graph)
         except TrialError as failure:
             failures.append(failure)
             raise
 
     try:
         with suppress(_Enough):
-            _isolated(lambda: _drive(attempt, models, examples, seed))
+            _isolated(lambda: _drive(attempt, models, skip + count, seed))
     except Exception:
         if not failures:  # Otherwise it is one of them, or a report that a random engine did not fail twice alike.
             raise
@@ -62,7 +74,7 @@ def _drive(attempt: Callable[[FactorGraph], None], models: Graphs, examples: int
 
 
 def _isolated(test: Callable[[], None]) -> None:
-    home = storage_directory(intent_to_write=False)
+    home: Any = storage_directory(intent_to_write=False)
     with TemporaryDirectory() as folder:
         set_hypothesis_home_dir(folder)  # It keeps caches there, even without a database.
         try:

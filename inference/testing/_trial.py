@@ -1,13 +1,15 @@
 """The trial of an engine on one model: run it, check the result, and do the same on the model's variants."""
 
 import warnings
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from gmodels import FactorGraph, InfeasibleModelError, UnsupportedModelError
 from gmodels._arrays import Ints
+from gmodels.scopes import Windows
 from inference.errors import ConvergenceWarning
 from inference.result import Guarantee, Result
 from inference.testing import _variants
@@ -25,6 +27,7 @@ from inference.testing._printing import as_code
 from inference.testing._sampling import check_statistics
 from inference.testing.oracles import dense_gaussian, enumerate_states
 
+CONSTANT = 9
 ROUGHLY = 1e-2  # Answers that carry no guarantee may stop an iteration apart.
 REPEATS = 20  # An engine that draws fresh seeds could give two answers so consistently once in 4 ** 20 tries.
 
@@ -65,19 +68,25 @@ class Trial:
 
     def _check_variants(self, graph: FactorGraph) -> None:
         """Guarantees must hold on each variant. Other answers may depend on order, so not all are compared."""
-        base = _variants.without_ties(graph)
-        result, same = self._checked(base), np.arange(graph.num_variables)
-        variants = [(f"adding {_variants.CONSTANT} to the energy", _variants.with_constant, same, _variants.CONSTANT)]
-        variants.append(("splitting each group in two", _variants.split, same, 0.0))
-        variants.append(("renumbering the variables", _variants.renumbered, _variants.new_numbers(graph), 0.0))
-        for change, rewrite, numbers, constant in variants:
-            is_compared = bool(constant) or self.must_be_invariant
-            try:
-                variant = rewrite(base if is_compared else graph)
-            except UnsupportedModelError:  # A user's factor that cannot be taken apart.
-                continue
-            other = self._checked(variant, f" (found after {change})")
-            if is_compared and isinstance(result, Result) and isinstance(other, Result):
+        nudged, same = _variants.without_ties(graph), np.arange(graph.num_variables)
+        # A constant of zero, so that an engine that draws random numbers for each factor draws the same ones.
+        base = _variants.with_constant(nudged, 0)
+        result = self._checked(base, " (found after breaking ties with small energies)")
+        source = base if self.must_be_invariant else graph
+        variants = [
+            (f"adding {CONSTANT} to the energy", _variants.with_constant(nudged, CONSTANT), same, CONSTANT),
+            ("splitting each group in two", _variants.split(source), same, 0),
+        ]
+        with suppress(UnsupportedModelError):  # A user's factor may be impossible to take apart.
+            variants.append(
+                ("renumbering the variables", _variants.renumbered(source), _variants.new_numbers(graph), 0)
+            )
+        has_lattice = any(isinstance(group.scopes, Windows) for group in graph.factors)
+        for change, variant, numbers, constant in variants:
+            # Renumbering loses a lattice, and an engine may fairly need one.
+            trial = replace(self, must_accept=False) if has_lattice and numbers is not same else self
+            other = trial._checked(variant, f" (found after {change})")
+            if (constant or self.must_be_invariant) and isinstance(result, Result) and isinstance(other, Result):
                 difference = _difference(result, other, numbers, constant)
                 if difference and self._repeats(base, result) and self._repeats(variant, other):
                     raise TrialError(f"{change} changes the answer: {difference}", base)
@@ -89,10 +98,9 @@ class Trial:
         return all(isinstance(rerun, Result) and not _difference(result, rerun, same, 0) for rerun in reruns)
 
     def _checked(self, graph: FactorGraph, context: str = "") -> object:
-        truth = enumerate_states(graph) if graph.num_states.all() else dense_gaussian(graph)
         outcome = self._run(graph)
         try:
-            self._check_outcome(graph, outcome, truth)
+            self._check_outcome(graph, outcome)
         except ClaimError as error:
             raise TrialError(f"{error}{context}", graph) from (outcome if isinstance(outcome, Exception) else None)
         return outcome
@@ -112,24 +120,25 @@ class Trial:
             raise TrialError("it changed the graph", graph)
         return outcome
 
-    def _check_outcome(self, graph: FactorGraph, outcome: object, truth: Truth) -> None:
+    def _check_outcome(self, graph: FactorGraph, outcome: object) -> None:
         if isinstance(outcome, UnsupportedModelError):
             require(not self.must_accept, f"it must accept the model, but refused: {outcome}")
         elif isinstance(outcome, InfeasibleModelError):
+            truth = _solve(graph)
             complaint = f"it called the model infeasible, but {show(truth.state)} has energy {truth.energy}"
             require(truth.energy == np.inf, complaint)
         elif isinstance(outcome, Exception):
             raise ClaimError(f"it raised {type(outcome).__name__}: {outcome}")
         elif isinstance(outcome, Result):
-            self._check_result(graph, outcome, truth)
+            self._check_result(graph, outcome)
         else:
             raise ClaimError(f"run must return a Result, not {type(outcome).__name__}")
 
-    def _check_result(self, graph: FactorGraph, result: Result, truth: Truth) -> None:
+    def _check_result(self, graph: FactorGraph, result: Result) -> None:
         is_all_observed = len(graph.evidence[0]) == graph.num_variables
         require(not self.must_refuse or is_all_observed, "it must refuse the model, but accepted it")
-        if not graph.num_variables and (result.mean is not None or result.variance is not None):
-            truth = dense_gaussian(graph)  # The empty model is of both kinds.
+        # The empty model is of both kinds.
+        truth = dense_gaussian(graph) if not graph.num_variables and result.mean is not None else _solve(graph)
         check_fields(graph, result, truth, self.tolerance)
         check_guarantees(result, truth, self.tolerance)
         check_statistics(result, truth)
@@ -137,6 +146,10 @@ class Trial:
             check_optimal(result, truth, self.tolerance, "it must be optimal")
         missing = self.guarantees - result.guarantees
         require(not missing or truth.energy == np.inf, f"it must claim {', '.join(sorted(missing))}, but does not")
+
+
+def _solve(graph: FactorGraph) -> Truth:
+    return enumerate_states(graph) if graph.num_states.all() else dense_gaussian(graph)
 
 
 def _difference(result: Result, other: Result, numbers: Ints, constant: float) -> str | None:

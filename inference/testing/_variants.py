@@ -8,7 +8,6 @@ from gmodels import Factor, FactorGraph, GaussianLinear, Unary
 from gmodels._arrays import Ints
 from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts
 
-CONSTANT = 12.5
 _PROPORTIONAL = ("tables", "strength", "coupling", "weight", "precision")  # The energy is in proportion to these.
 
 
@@ -21,10 +20,10 @@ def without_ties(graph: FactorGraph) -> FactorGraph:
     return nudged
 
 
-def with_constant(graph: FactorGraph) -> FactorGraph:
-    """Every energy is higher by `CONSTANT`."""
+def with_constant(graph: FactorGraph, constant: float) -> FactorGraph:
+    """Every energy is higher by `constant`."""
     raised, states = graph.copy(), graph.num_states[0]
-    raised.add(Unary([0], np.full(states, CONSTANT)) if states else GaussianLinear([[0]], [0], 2 * CONSTANT, target=1))
+    raised.add(Unary([0], np.full(states, constant)) if states else GaussianLinear([[0]], [0], 2, target=constant**0.5))
     return raised
 
 

@@ -167,7 +167,7 @@ def _draw_lattice(draw: st.DrawFn, family: _Family) -> _Layout:
 
 def _draw_states(draw: st.DrawFn, family: _Family, count: int) -> Ints:
     assert family.max_states is not None
-    style, most = draw(choices), draw(st.integers(2, family.max_states))
+    style, most = draw(choices), draw(st.integers(min(3, family.max_states), family.max_states))
     is_mixed = style % 3 == 2 and family.structure != "lattice"
     if style % 3 == 0 or family.is_submodular:
         return np.full(count, 2)

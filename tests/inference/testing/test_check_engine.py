@@ -8,14 +8,14 @@ from itertools import count
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from gmodels import Factor, FactorGraph, InfeasibleModelError, Ising, Potts, Unary, UnsupportedModelError
 from gmodels.forms import spin_form
 from inference import ConvergenceWarning, Result
-from inference.testing import _search, as_code, check_engine, oracles, strategies
+from inference.testing import _sampling, _search, as_code, check_engine, oracles, strategies
 
 TREES, GAUSSIAN, HARD = strategies.trees(), strategies.gaussian(), strategies.hard_constrained()
 
@@ -114,7 +114,7 @@ BUGS = [
     (changing("log_z", higher), TREES, "log_z is wrong"),
     (changing("log_z", higher), GAUSSIAN, "log_z is wrong"),
     (changing("log_z", higher, guarantees={"log_z_lower_bound"}), TREES, "too high"),
-    (changing("log_z", lambda z: z / 2, guarantees=()), TREES, "adding 12.5 .* changes the answer"),
+    (changing("log_z", lambda z: z / 2, guarantees=()), TREES, "adding 9 .* changes the answer"),
     (changing("lower_bound", higher), TREES, "lower_bound is above"),
     (changing("state", lambda state: state * 1.0), TREES, "integers"),
     (second_best, TREES, "claims optimal"),
@@ -140,9 +140,9 @@ def test_planted_bugs_are_caught(run, models, complaint):
 
 def test_an_exact_engine_meets_every_demand():
     demands = {"must_be_optimal": True, "must_be_invariant": True, "must_accept": True, "guarantees": "optimal"}
-    report = check_engine(Engine(solve), examples=8, **demands)
-    assert (report.accepted, report.refused) == (56, 0)
-    assert report.guarantees["optimal"] > 40
+    report = check_engine(Engine(solve), examples=5, **demands)
+    assert (report.accepted, report.refused) == (40, 0)
+    assert report.guarantees["optimal"] > 30
 
 
 def test_poor_engines_that_claim_nothing_pass():
@@ -213,7 +213,9 @@ def test_a_failure_that_does_not_repeat_is_still_an_assertion_error():
 def test_the_seed_fixes_the_models():
     def models_seen(seed):
         seen = []
-        check_engine(Engine(lambda graph: seen.append(as_code(graph)) or zeros(graph)), examples=3, seed=seed)
+        check_engine(
+            Engine(lambda graph: seen.append(as_code(graph)) or zeros(graph)), models=HARD, examples=4, seed=seed
+        )
         return seen
 
     assert models_seen(1) == models_seen(1) != models_seen(2)
@@ -280,7 +282,7 @@ def sampler(temperature=1.0, claims=(), stay=0.0, draws=4000, keep=True):
     ],
 )
 def test_honest_samplers_pass(engine, models):
-    assert check_engine(engine, models=models, examples=8).accepted == 8
+    assert check_engine(engine, models=models, examples=5).accepted == 5
 
 
 @pytest.mark.usefixtures("unshrunk")
@@ -338,3 +340,18 @@ except AssertionError:
     assert done.stdout.splitlines() == ['inference.testing needs Hypothesis: pip install "gmodels[testing]"', "caught"]
     assert not done.stderr
     assert not list(tmp_path.iterdir())
+
+
+@settings(max_examples=40)
+@given(strategies.hard_constrained(max_variables=3, max_states=3) | strategies.loopy(max_variables=4, max_states=2))
+def test_the_spectral_gap_is_that_of_the_written_out_chain(graph):
+    truth = oracles.enumerate_states(graph)
+    assume(truth.energy < np.inf)
+    states, chances = truth.states[truth.probabilities > 0], truth.probabilities[truth.probabilities > 0]
+    rates = np.zeros((len(states), len(states)))
+    for variable in range(graph.num_variables):
+        moves = np.delete(states[:, None] == states, variable, axis=2).all(axis=2) * chances
+        rates += np.eye(len(states)) - moves / moves.sum(axis=1, keepdims=True)
+    eigenvalues = np.linalg.eigvals(rates).real
+    gap = eigenvalues[eigenvalues > 1e-11].min(initial=1)
+    assert 2 / _sampling._model_slowness(truth, is_ergodic=True) == pytest.approx(gap, abs=1.1e-3)

@@ -93,7 +93,7 @@ def test_printed_code_and_variants_keep_the_model(graph):
     assert as_code(twin) == as_code(graph)
     assert [type(group.scopes) for group in twin.factors] == [type(group.scopes) for group in graph.factors]
     assert _variants.split(graph).energy(state) == pytest.approx(energy)
-    assert _variants.with_constant(graph).energy(state) == pytest.approx(energy + _variants.CONSTANT)
+    assert _variants.with_constant(graph, 3).energy(state) == pytest.approx(energy + 3)
     assert _variants.renumbered(graph).energy(state[np.argsort(_variants.new_numbers(graph))]) == pytest.approx(energy)
 
 
