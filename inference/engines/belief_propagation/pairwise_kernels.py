@@ -7,7 +7,7 @@ import numpy as np
 from gmodels._arrays import Floats, Ints
 from gmodels._jit import kernel, vector_kernel
 from inference._min_convolution import POTTS, CostShape, lowest, min_convolve, search_space
-from inference.engines.belief_propagation.damping import damp
+from inference.engines.belief_propagation.arithmetic import damp, from_bits, size_bits
 from inference.engines.belief_propagation.energies import Scale, leave_one_out, normalise, settle, soft_minimum
 from inference.engines.belief_propagation.scheduling import Links
 from inference.engines.belief_propagation.sum_convolution import Potentials, soft_convolve, sum_convolve
@@ -35,7 +35,7 @@ def send_probabilities(
     starts, neighbour, opposite, edge, _ = links
     kind, values, _, of_edge = potentials
     labels = unary.shape[1]
-    before, cavity, new, worst = np.empty(labels), np.empty(labels), np.empty(labels), np.zeros(labels)
+    before, cavity, new, worst = np.empty(labels), np.empty(labels), np.empty(labels), 0
     after = np.empty((most_edges + 1, labels))
     for node in nodes:
         first, degree = starts[node], starts[node + 1] - starts[node]
@@ -61,12 +61,12 @@ def send_probabilities(
                     cavity[label] /= total
                 sum_convolve(kind, values, row, neighbour[slot] < node, cavity, new)
             for label in range(labels):
-                worst[label] = max(worst[label], abs(new[label] - source[there, label]) / source[there, label])
+                worst = max(worst, size_bits(new[label] / source[there, label] - 1))
             if damping:
                 damp(new, source[there], damping)
             for label in range(labels):
                 target[there, label] = new[label]
-    return -lowest(-worst)
+    return from_bits(worst)
 
 
 @kernel

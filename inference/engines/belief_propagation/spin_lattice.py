@@ -17,6 +17,9 @@ from inference.engines.belief_propagation.messages import Rule
 from inference.engines.belief_propagation.scheduling import Schedule
 from inference.engines.belief_propagation.spins import TILE, SpinMessages, log_edge_sums, reply
 
+# Numbers in a cache line. Vectors that straddle two lines take twice as long to read and write.
+_LINE = 8
+
 
 class _Layout:
     """Moves images to and from arrays of shape (colours, places). Margins keep every neighbour in bounds."""
@@ -25,8 +28,8 @@ class _Layout:
         self.colours, self.padded = (1, lattice.shape) if is_parallel else _fewest_colours(lattice)
         self.box, self.sites = tuple(map(slice, lattice.shape)), int(np.prod(self.padded))
         shifts = lattice.offsets @ row_major_strides(self.padded)
-        self.margin = int(shifts.max()) // self.colours + 1
-        self.inner = -(-self.sites // self.colours)
+        self.margin = _whole_lines(int(shifts.max()) // self.colours + 1)
+        self.inner = _whole_lines(-(-self.sites // self.colours))
         self.places = self.inner + 2 * self.margin
         # The neighbour of each colour in each direction, the forward ones first: its colour, and how many places on.
         self.steps, self.next_colour = np.divmod(np.arange(self.colours)[:, None] + [*shifts, *-shifts], self.colours)
@@ -37,7 +40,13 @@ class _Layout:
         return np.ascontiguousarray(flat.reshape(-1, self.colours).T)
 
     def collect(self, dealt: Floats) -> Floats:
-        return self._grid(np.stack(list(dealt), axis=1).reshape(-1))
+        return self._grid(np.stack(list(dealt), axis=1).reshape(-1) if self.colours > 1 else dealt[0])
+
+    def allocate(self, images: int) -> Floats:
+        """Room for so many dealt images, each row starting on a cache line."""
+        size = images * self.colours * self.places
+        block = np.empty(size + _LINE)
+        return block[-(block.ctypes.data // block.itemsize) % _LINE :][:size].reshape(images, self.colours, -1)
 
     def here(self, colour: int) -> tuple[int, slice]:
         return colour, slice(self.margin, self.margin + self.inner)
@@ -48,6 +57,10 @@ class _Layout:
 
     def _grid(self, flat: Floats) -> Floats:
         return flat[self.margin * self.colours :][: self.sites].reshape(self.padded)[self.box]
+
+
+def _whole_lines(size: int) -> int:
+    return -(-size // _LINE) * _LINE
 
 
 def _fewest_colours(lattice: EdgeImages) -> tuple[int, tuple[int, ...]]:
@@ -72,15 +85,16 @@ class SpinLatticeMessages(SpinMessages):
         self.lattice, self.forward = lattice, len(lattice.offsets)
         self.layout = layout = _Layout(lattice, rule.is_parallel)
         self.neutral = 0.0 if rule.is_max else 1.0
-        self.fields = self._deal(self.held_fields(), self.neutral)
-        self.strengths = np.empty((self.forward, *self.fields.shape))
+        block = layout.allocate(1 + self.forward * (5 if rule.is_parallel else 3))
+        self.fields, self.strengths, copies = block[0], block[1 : 1 + self.forward], block[1 + self.forward :]
+        self.messages, self.spare = copies[: 2 * self.forward], copies[-2 * self.forward :]
+        copies.fill(self.neutral)
+        self.fields[:] = self._deal(self.held_fields(), self.neutral)
         for direction, couplings in enumerate(lattice.weights):
             np.multiply(layout.deal(couplings), 2, out=self.strengths[direction])
-        self.messages = np.full((2 * self.forward, *self.fields.shape), self.neutral)
         if start is not None:
             self._lean(self._deal(self.held(self.unit * (2.0 * start - 1)), self.neutral))
         self.held(self.strengths)
-        self.spare = self.messages.copy() if rule.is_parallel else self.messages
         tiles = -(-layout.inner // TILE)
         work = np.full(layout.colours * tiles, 4.0 * TILE * self.forward * (4 if rule.damping else 1))
         self.schedule = Schedule(list(np.arange(len(work)).reshape(-1, tiles)), work)
@@ -101,12 +115,12 @@ class SpinLatticeMessages(SpinMessages):
         return np.column_stack([flat[directions, sites], flat[directions + self.forward, others]])
 
     def edge_terms(self, marginals: Floats) -> float:
-        dealt, total = np.stack([self._deal(column, 0.5) for column in marginals.T]), 0.0
+        down, up, total = self._deal(marginals[:, 0], 0.5), self._deal(marginals[:, 1], 0.5), 0.0
         for direction, colour in np.ndindex(self.forward, self.layout.colours):
             here, there = self.layout.here(colour), self.layout.there(colour, direction)
-            first = dealt[:, *here], self.messages[direction][here]
-            second = dealt[:, *there], self.messages[direction + self.forward][there]
-            total += log_edge_sums(self.strengths[direction][here], *first, *second)
+            first = down[here], up[here], self.messages[direction][here]
+            second = down[there], up[there], self.messages[direction + self.forward][there]
+            total += log_edge_sums(self.strengths[direction][here], first, second)
         return total
 
     def _deal(self, values: Floats, fill: float) -> Floats:
@@ -133,7 +147,7 @@ def _send_tiles(
     tiles: Ints,
 ) -> float:
     forward, inner = len(strengths), fields.shape[1] - 2 * margin
-    beliefs, worst, old = np.empty(TILE), np.zeros(TILE), np.empty(TILE)
+    beliefs, saved, worst = np.empty(TILE), np.empty(TILE), 0.0
     for tile in tiles:
         colour, index = divmod(tile, -(-inner // TILE))
         here, size = margin + index * TILE, min(TILE, inner - index * TILE)
@@ -150,11 +164,12 @@ def _send_tiles(
             other, there = next_colour[colour, direction], here + steps[colour, direction]
             back = (direction + forward) % (2 * forward)
             couplings = strengths[direction, colour, here:] if direction < forward else strengths[back, other, there:]
-            outgoing = target[back, other, there : there + size]
-            if rule.is_parallel:
-                _copy(source[back, other, there : there + size], outgoing)
-            reply(rule, beliefs, source[direction, colour, here:], couplings, outgoing, worst, old)
-    return float(worst.max())
+            old, new = source[back, other, there : there + size], target[back, other, there : there + size]
+            if not rule.is_parallel:  # Then they are the same array.
+                _copy(old, saved)
+                old = saved
+            worst = max(worst, reply(rule, beliefs, source[direction, colour, here:], couplings, old, new))
+    return worst
 
 
 @vector_kernel

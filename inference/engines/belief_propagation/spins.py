@@ -18,13 +18,13 @@ from gmodels import FactorGraph
 from gmodels._arrays import Floats, Ints
 from gmodels._jit import kernel, vector_kernel
 from gmodels.forms import SpinForm
-from inference.engines.belief_propagation.damping import damp
+from inference.engines.belief_propagation.arithmetic import damp, from_bits, size_bits
 from inference.engines.belief_propagation.energies import energy_unit
 from inference.engines.belief_propagation.messages import Rule, find_rows, modes, probabilities, sum_product_answers
 from inference.engines.belief_propagation.scheduling import Links, choose_schedule, link, owners
 
 # Messages are sent this many at a time, so that they stay in the fastest cache.
-TILE = 512
+TILE = 1024
 # No ratio overflows while the couplings at a spin add up to less than this.
 _SAFE_COUPLINGS = 65.0
 # A field this strong outweighs those couplings so far that a stronger one would send the same messages.
@@ -129,46 +129,68 @@ class SpinListMessages(SpinMessages):
 
     def edge_terms(self, marginals: Floats) -> float:
         here, there = self.links.ends.T
-        first, second = (marginals.take(self.links.neighbour[slots], axis=0).T for slots in (there, here))
-        return log_edge_sums(self.strengths[here], first, self.messages[here], second, self.messages[there])
+        first, second = (
+            (*(column[self.links.neighbour[other]] for column in marginals.T), self.messages[own])
+            for own, other in [(here, there), (there, here)]
+        )
+        return log_edge_sums(self.strengths[here], first, second)
 
 
-def log_edge_sums(strengths: Floats, first: Floats, to_first: Floats, second: Floats, to_second: Floats) -> float:
-    """The edges' share of the Bethe log Z, plus their couplings. Each end's marginals have shape (2, m)."""
-    first_up, second_up = first[1] / to_first, second[1] / to_second
-    sums = first_up * (strengths * second_up + second[0]) + first[0] * (second_up + strengths * second[0])
-    return float(np.log(sums).sum())
+def log_edge_sums(strengths: Floats, first: tuple[Floats, ...], second: tuple[Floats, ...]) -> float:
+    """The edges' share of the Bethe log Z, plus their couplings. An end is P(-1), P(+1) and the message to it."""
+    sums = _edge_sums(strengths, first, second)
+    return float(np.log(sums, out=sums).sum())
 
 
 def _marginals(odds: Floats) -> Floats:
+    rarer = np.copysign(odds, -1)
+    return _from_odds(odds, np.exp(rarer, out=rarer))
+
+
+@vector_kernel
+def _from_odds(odds: Floats, rarer: Floats) -> Floats:
+    """`rarer` is the odds of each spin's less probable state."""
     marginals = np.empty((len(odds), 2))
-    with np.errstate(over="ignore"):
-        marginals[:, 0], marginals[:, 1] = 1 / (1 + np.exp(odds)), 1 / (1 + np.exp(-odds))
+    for i in range(len(odds)):
+        likelier = 1 / (1 + rarer[i])
+        other = likelier * rarer[i]
+        marginals[i, 0], marginals[i, 1] = (other, likelier) if odds[i] > 0 else (likelier, other)
     return marginals
 
 
 @vector_kernel
-def reply(
-    rule: Rule, beliefs: Floats, incoming: Floats, strengths: Floats, outgoing: Floats, worst: Floats, old: Floats
-) -> None:
-    """Update `outgoing` in place, and raise `worst` to each message's change. `old` is scratch."""
-    count, damping = len(outgoing), rule.damping
+def _edge_sums(strengths: Floats, first: tuple[Floats, ...], second: tuple[Floats, ...]) -> Floats:
+    sums = np.empty(len(strengths))
+    for i in range(len(sums)):
+        down, up, other_down, other_up = (
+            first[0][i],
+            first[1][i] / first[2][i],
+            second[0][i],
+            second[1][i] / second[2][i],
+        )
+        sums[i] = up * (strengths[i] * other_up + other_down) + down * (other_up + strengths[i] * other_down)
+    return sums
+
+
+@vector_kernel
+def reply(rule: Rule, beliefs: Floats, incoming: Floats, strengths: Floats, old: Floats, new: Floats) -> float:
+    """Fill `new`, which must not overlap `old`, and return the largest change."""
+    damping, worst = rule.damping, 0
     if rule.is_max:
-        for i in range(count):
+        for i in range(len(new)):
             limit, cavity = abs(strengths[i]), beliefs[i] - incoming[i]
-            new = min(max(cavity if strengths[i] > 0 else -cavity, -limit), limit)
-            worst[i] = max(worst[i], abs(new - outgoing[i]))
-            outgoing[i] = new + damping * (outgoing[i] - new)
-        return
-    for i in range(count if damping else 0):
-        old[i] = outgoing[i]
-    for i in range(count):
-        up, down = strengths[i] * beliefs[i] + incoming[i], strengths[i] * incoming[i] + beliefs[i]
-        growth = up / (down * outgoing[i])  # One division serves both the message and its change.
-        worst[i] = max(worst[i], abs(growth - 1))
-        outgoing[i] = 1.0 if up == down else growth * outgoing[i]  # Rounding must not break a symmetry.
-    if damping:
-        damp(outgoing, old, damping)
+            message = min(max(cavity if strengths[i] > 0 else -cavity, -limit), limit)
+            worst = max(worst, size_bits(message - old[i]))
+            new[i] = message + damping * (old[i] - message)
+    else:
+        for i in range(len(new)):
+            up, down = strengths[i] * beliefs[i] + incoming[i], strengths[i] * incoming[i] + beliefs[i]
+            growth = up / (down * old[i])  # One division serves both the message and its change.
+            worst = max(worst, size_bits(growth - 1))
+            new[i] = 1.0 if up == down else growth * old[i]  # Rounding must not break a symmetry.
+        if damping:
+            damp(new, old, damping)
+    return from_bits(worst)
 
 
 @kernel
@@ -178,7 +200,7 @@ def _send_along_list(
     """Gather a tile of messages, reply to them all, and scatter the replies. No node may need another's reply."""
     starts, opposite = links.starts, links.opposite
     beliefs, incoming, couplings, outgoing = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
-    worst, old, destinations, count = np.zeros(room), np.empty(room), np.empty(room, np.uint64), np.uint64(0)
+    worst, old, destinations, count = 0.0, np.empty(room), np.empty(room, np.uint64), np.uint64(0)
     for position in range(len(nodes)):
         node = np.uint64(nodes[position])
         belief, first, last = fields[node], np.uint64(starts[node]), np.uint64(starts[node + np.uint64(1)])
@@ -187,14 +209,14 @@ def _send_along_list(
         for slot in range(first, last):
             destinations[count] = there = np.uint64(opposite[slot])
             beliefs[count], incoming[count] = belief, source[slot]
-            couplings[count], outgoing[count] = strengths[slot], source[there]
+            couplings[count], old[count] = strengths[slot], source[there]
             count += np.uint64(1)
         if count >= TILE or position == len(nodes) - 1:
-            reply(rule, beliefs, incoming, couplings, outgoing[:count], worst, old)
+            worst = max(worst, reply(rule, beliefs, incoming, couplings, old, outgoing[:count]))
             for i in range(count):
                 target[destinations[i]] = outgoing[i]
             count = np.uint64(0)
-    return float(worst.max())
+    return worst
 
 
 @kernel

@@ -49,7 +49,7 @@ def test_a_singular_model_names_its_variables():
     x = graph.add_continuous(3)
     graph.add(GaussianUnary(x[:1], 0.0, 1.0))
     graph.add(GaussianPairwise(grid_edges(x[1:]), 1.0))
-    with pytest.raises(ModelError, match="1.* 2"):
+    with pytest.raises(ModelError, match=r"1.* 2"):
         BeliefPropagation().run(graph)
 
 

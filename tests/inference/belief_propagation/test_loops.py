@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 from gmodels import FactorGraph, Field, Ising, LabelDistance, Potts, Table, Unary, grid_edges
 from gmodels.forms import table_form
 from inference import BeliefPropagation, StopReason
-from inference.engines.belief_propagation.damping import damp
+from inference.engines.belief_propagation.arithmetic import damp
 from inference.testing import check_engine
 
 

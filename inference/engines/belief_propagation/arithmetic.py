@@ -1,8 +1,4 @@
-"""Damping of messages that are held as probabilities or their ratios.
-
-Damping mixes energies, so here it is a weighted geometric mean. The C library's power function takes one number
-at a time and would cost ten times the rest of a sweep; these series use vector instructions.
-"""
+"""Arithmetic on messages, written so that the compiler can use vector instructions."""
 
 import numpy as np
 
@@ -15,8 +11,22 @@ _FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
 
 
 @vector_kernel
+def size_bits(number: float) -> int:
+    """The bits of |number|, which sort as sizes do. A running maximum of integers vectorises; one of floats does not."""
+    return np.float64(abs(number)).view(np.int64)  # type: ignore[return-value]
+
+
+@vector_kernel
+def from_bits(bits: int) -> float:
+    return np.int64(bits).view(np.float64)
+
+
+@vector_kernel
 def damp(new: Floats, old: Floats, damping: float) -> None:
-    """Replace `new` by new^(1 - damping) old^damping. Their ratio must be between 1e-300 and 1e300."""
+    """Replace `new` by new^(1 - damping) old^damping. Their ratio must be between 1e-300 and 1e300.
+
+    This is damping for messages held as probabilities. The C library's power function would take one number at a time.
+    """
     for i in range(len(new)):
         # The ratio is 2^twos times a number near 1, whose logarithm is 2 artanh(z).
         bits = np.float64(old[i] / new[i]).view(np.int64)
