@@ -12,7 +12,7 @@ _FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
 
 @vector_kernel
 def size_bits(number: float) -> int:
-    """The bits of |number|, which sort as sizes do. A running maximum of integers vectorises; one of floats does not."""
+    """The bits of |number|, which sort as sizes do. The maximum of integers vectorises, unlike one of floats."""
     return np.float64(abs(number)).view(np.int64)  # type: ignore[return-value]
 
 

@@ -44,13 +44,14 @@ class GaussianMessages:
         self.couplings = upper.data[links.edge]
         self.messages = np.zeros((len(self.couplings), 2))
         self.mean = np.zeros(len(self.own)) if start is None else start
+        # This comes first, as it moves the start to zero if that is the answer.
+        self.residual = Residual(SparseOperator(form.precision), np.array(form.information), self.mean)
         self.messages[:, 1] = -self.couplings * self.mean[links.neighbour]
         self.spare = self.messages.copy() if rule.is_parallel else self.messages
         self.precisions = self.own[:, 0]
         self.work = 10.0 * (np.diff(links.starts) + 1)
         self.schedule = choose_schedule(links, self.forest, self.work, rule.is_parallel)
         self.everyone = Schedule.at_once(self.work)
-        self.residual = Residual(SparseOperator(form.precision), np.array(form.information), self.mean)
         self.first_error: float | None = None
         self.has_diverged = False
 

@@ -114,7 +114,7 @@ def edge_free_energies(
         least, table = lowest(cavities[ends[edge, 0]]), edges.shape.tables[edges.table_of[edge]]
         for label in range(labels):
             cavity[label] = cavities[ends[edge, 0], label] - least
-        soft_convolve(potentials, edge, table, edges.weights[edge], np.bool_(False), cavity, message, scratch)
+        soft_convolve(potentials, edge, table, edges.weights[edge], False, cavity, message, scratch)
         for label in range(labels):
             message[label] += cavities[ends[edge, 1], label]
         free_energies[edge] = least + soft_minimum(message)

@@ -173,7 +173,7 @@ def _visit_variables(
 def _factor_free_energies(factors: _Factors, cavities: Floats, free_energies: Floats, chosen: Ints) -> None:
     totals = np.empty(factors.largest_table)
     for factor in chosen:
-        size, _ = _add_cavities(factors, factor, np.int64(-1), cavities, totals)
+        size, _ = _add_cavities(factors, factor, -1, cavities, totals)
         free_energies[factor] = soft_minimum(totals[:size])
 
 
@@ -187,7 +187,7 @@ def _choose_labels(links: Links, factors: _Factors, unary: Floats, cavities: Flo
             belief[label] = unary[node, label]
         for slot in range(links.starts[node], links.starts[node + 1]):
             factor = links.neighbour[slot] - count
-            _factor_message(factors, factor, links.edge[slot], np.bool_(True), cavities, scratch, new)
+            _factor_message(factors, factor, links.edge[slot], True, cavities, scratch, new)
             for label in range(labels):
                 belief[label] += new[label]
         chosen[node] = np.argmin(belief)

@@ -56,3 +56,11 @@ def test_a_singular_model_names_its_variables():
 def test_a_fully_observed_model():
     result = BeliefPropagation().run(membrane((2,)).observe([0, 1], [1.0, 3.0]))
     assert (result.mean.tolist(), result.log_z) == ([1, 3], -result.energy)
+
+
+def test_a_mean_of_zero_is_found_from_any_start():
+    graph = FactorGraph()
+    x = graph.add_continuous((4, 4))
+    graph.add(GaussianPairwise(grid_edges(x), 1.0))
+    graph.add(GaussianUnary(x, 0.0, 0.01))
+    np.testing.assert_array_equal(BeliefPropagation().run(graph, init=np.ones(16)).mean, 0)
