@@ -9,7 +9,9 @@ from gmodels._jit import kernel
 def colour_classes(starts: Ints, neighbours: Ints) -> list[Ints]:
     """Colour a graph, given as sparse rows, greedily in order. On a grid that gives a chequerboard."""
     colours = _greedy_colours(starts, neighbours)
-    return np.split(np.argsort(colours, kind="stable"), np.cumsum(np.bincount(colours))[:-1])
+    sizes = np.bincount(colours)
+    small = colours.astype(np.min_scalar_type(len(sizes)))  # NumPy sorts small integers in linear time.
+    return np.split(np.argsort(small, kind="stable"), np.cumsum(sizes)[:-1])
 
 
 @kernel
@@ -18,7 +20,8 @@ def _greedy_colours(starts: Ints, neighbours: Ints) -> Ints:
     colours = np.zeros(count, np.int64)
     taken_near = np.full(count + 1, -1)
     for variable in range(count):
-        for neighbour in neighbours[starts[variable] : starts[variable + 1]]:
+        for entry in range(np.uint64(starts[variable]), np.uint64(starts[variable + 1])):
+            neighbour = neighbours[entry]
             if neighbour < variable:
                 taken_near[colours[neighbour]] = variable
         while taken_near[colours[variable]] == variable:

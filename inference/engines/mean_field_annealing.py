@@ -93,7 +93,8 @@ class MeanFieldAnnealing:
         """Run on `graph`, at first certain of `init` or of the best unary state; see `Engine.run`."""
         monitor = Monitor(self, graph, callback)
         form = form_for(self, graph)
-        model = prepare(form, monitor, self.tolerance)
+        sharing = max(len(form.variables), 1) if self.change == "summed" else 1
+        model = prepare(form, monitor, self.tolerance / sharing)
         beliefs = model.beliefs(starting_state(model, graph, init))
         schedule = self.temperatures or default_temperatures(model.scales(), _STEPS).tolist()
         used: list[float] = []

@@ -100,24 +100,20 @@ def _add_near(table: Floats, labels: int, reach: int, other: int, weight: float,
 
 
 @kernel
-def expected_costs(model: Factors, beliefs: Floats, variable: int, is_shared: bool, costs: Floats) -> None:
+def expected_costs(
+    model: Factors, beliefs: Floats, variable: int, is_shared: bool, costs: Floats, room: Floats
+) -> None:
     """The expected cost of each label. With `is_shared`, a factor's cost is split evenly among its variables."""
-    labels = model.unary.shape[1]
     for label in range(len(costs)):
         costs[label] = model.unary[variable, label]
+    if model.reach:
+        _add_expected_distances(model, beliefs, variable, 0.5 if is_shared else 1.0, costs, room)
+        return
     for position in range(model.slot_starts[variable], model.slot_starts[variable + 1]):
         slot = model.slots[position]
         factor = model.owners[slot]
         first, last = model.scope_starts[factor], model.scope_starts[factor + 1]
         weight = model.weights[factor] / (last - first if is_shared else 1)
-        if model.reach:
-            neighbour = model.variables[slot ^ 1]
-            for other in range(labels):
-                if beliefs[neighbour, other] > 0:
-                    _add_near(model.energies, labels, model.reach, other, weight * beliefs[neighbour, other], 0, costs)
-            for label in range(len(costs)):
-                costs[label] += weight * model.energies[labels - 1]
-            continue
         stride = model.strides[slot]
         size = model.strides[first] * model.states[model.variables[first]]
         for row in range(0, size, size if slot == first else model.strides[slot - 1]):
@@ -131,6 +127,29 @@ def expected_costs(model: Factors, beliefs: Floats, variable: int, is_shared: bo
                 start = model.table_starts[factor] + entry
                 for label in range(len(costs) if chance > 0 else 0):
                     costs[label] += weight * chance * model.energies[start + label * stride]
+
+
+@kernel
+def _add_expected_distances(
+    model: Factors, beliefs: Floats, variable: int, share: float, costs: Floats, pooled: Floats
+) -> None:
+    """The neighbours share one cost, so pool their beliefs, and convolve them with it just once."""
+    labels, total = len(pooled), 0.0
+    pooled[:] = 0
+    for position in range(model.slot_starts[variable], model.slot_starts[variable + 1]):
+        slot = model.slots[position]
+        neighbour, weight = model.variables[slot ^ 1], share * model.weights[slot >> 1]
+        total += weight
+        for label in range(labels):
+            pooled[label] += weight * beliefs[neighbour, label]
+    level = model.energies[labels - 1]
+    for label in range(len(costs)):
+        costs[label] += total * level
+    for shift in range(1 - model.reach, model.reach):
+        below = model.energies[abs(shift)] - level
+        start, source = np.uint64(max(-shift, 0)), np.uint64(max(shift, 0))
+        for k in range(np.uint64(max(min(len(costs), labels - shift) - max(-shift, 0), 0))):
+            costs[start + k] += below * pooled[source + k]
 
 
 @kernel

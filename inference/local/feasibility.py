@@ -53,7 +53,8 @@ class Constraints:
             search.counts[_EFFORT] = effort
             order = np.argsort(self.allowed.sum(axis=1) / self.blame, kind="stable")
             if self._finish(search, costs, order, conflicts):
-                return search.allowed.argmax(axis=1)
+                state: Ints = search.allowed.argmax(axis=1)
+                return state
             conflicts, effort = 1.2 * conflicts, search.counts[_EFFORT]
 
     def has_refuge(self) -> bool:

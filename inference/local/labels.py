@@ -13,6 +13,7 @@ from gmodels._jit import kernel
 from gmodels.forms import PairwiseForm, TableForm
 from inference._colouring import colour_classes
 from inference._monitor import Monitor
+from inference.local.borrowing import borrowed
 from inference.local.factors import Factors, expected_costs, factors_of, label_costs, table_gaps
 from inference.local.feasibility import Constraints
 from inference.local.randomness import uniform
@@ -110,7 +111,7 @@ class LabelBeliefs:
         labels = self.form.unary.shape[1]
         self.beliefs = (np.arange(labels) == start[:, None]).astype(float)
         sizes = np.multiply.reduceat(self.form.states[self.factors.variables], self.factors.scope_starts[:-1])
-        entries = labels * self.factors.reach or 10 * sizes.sum() / max(len(sizes), 1)
+        entries = labels * self.factors.reach / 4 or 10 * sizes.sum() / max(len(sizes), 1)
         self.blocks = Blocks(model.classes, work=model.blocks.work + model.degree * entries)
 
     def sweep(self, temperature: float) -> Change:
@@ -155,6 +156,7 @@ def _relabel(
     first: int,
     last: int,
 ) -> None:
+    model, states = borrowed(model), borrowed(states)
     room, weights, single = np.empty(model.unary.shape[1]), np.empty(model.unary.shape[1]), np.empty(1)
     for task in range(offset + first, offset + last):
         block, chain = divmod(task, len(states))
@@ -167,7 +169,7 @@ def _relabel(
                     continue
             else:
                 costs = room[: model.states[variable]]
-                label_costs(model, state, variable, np.int64(0), costs)
+                label_costs(model, state, variable, 0, costs)
                 if rule == Rule.GIBBS.value:
                     label = gibbs_label(costs, temperature, uniform(key, counter), weights)
                 else:
@@ -181,7 +183,7 @@ def _relabel(
 def _warm_and_cool(
     model: Factors, state: Ints, temperature: float, cooling: float, flips: int, key: int, first: int, last: int
 ) -> float:
-    single = np.empty(1)
+    model, state, single = borrowed(model), borrowed(state), np.empty(1)
     for step in range(first, last):
         moved = False
         for counter in range(3 * step * flips, 3 * (step + 1) * flips, 3):
@@ -207,12 +209,13 @@ def _believe(
     last: int,
 ) -> None:
     """Update the beliefs, or only measure the expected energy."""
+    model, beliefs = borrowed(model), borrowed(beliefs)
     room, weights = np.empty(beliefs.shape[1]), np.empty(beliefs.shape[1])
     for block in range(offset + first, offset + last):
         energy = summed = largest = 0.0
         for variable in order[bounds[block] : bounds[block + 1]]:
             costs, move = room[: model.states[variable]], 0.0
-            expected_costs(model, beliefs, variable, only_measure, costs)
+            expected_costs(model, beliefs, variable, only_measure, costs, weights)
             if only_measure:
                 for label in range(len(costs)):
                     energy += beliefs[variable, label] * costs[label] if beliefs[variable, label] > 0 else 0.0

@@ -78,9 +78,10 @@ def label_form(graph: FactorGraph) -> PairwiseForm | TableForm:
 
 
 def prepare(form: AnyForm, monitor: Monitor, tolerance: float = OPTIMAL_RESIDUAL) -> Model:
+    """`tolerance` is the change in one real variable or belief that the engine cares about."""
     if isinstance(form, GaussianForm):
         return Reals(form, monitor.graph, tolerance)
-    return Spins(form) if isinstance(form, SpinForm) else Labels(form, monitor)
+    return Spins(form, tolerance) if isinstance(form, SpinForm) else Labels(form, monitor)
 
 
 def starting_state(model: Model, graph: FactorGraph, init: ArrayLike | None) -> Array:

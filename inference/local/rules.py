@@ -17,7 +17,6 @@ from gmodels._jit import kernel, vector_kernel
 # chance of resting, one sweep can make any single move alone, which rules that out.
 PROPOSAL_RATE = 0.9
 _LOG_2 = 0.6931471805599453
-_TAYLOR = tuple(1 / np.cumprod(np.arange(1.0, 13))[::-1])
 
 
 class Rule(IntEnum):
@@ -32,22 +31,39 @@ def decay(x: float) -> float:
     x = min(max(x, 0.0), 300.0)
     halvings = np.int32(x * (1 / _LOG_2) + 0.5)
     rest = halvings * _LOG_2 - x
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = (series + coefficient) * rest
-    return float((1 + series) * np.int64((1023 - np.int64(halvings)) << 52).view(np.float64))
+    # Taylor's series, with its terms in pairs, which the processor can work on at the same time.
+    square = rest * rest
+    fourth = square * square
+    low = 1 + rest + square * (1 / 2 + rest * (1 / 6))
+    middle = 1 / 24 + rest * (1 / 120) + square * (1 / 720 + rest * (1 / 5040))
+    high = 1 / 40320 + rest * (1 / 362880) + square * (1 / 3628800 + rest * (1 / 39916800))
+    scale = np.int64((1023 - np.int64(halvings)) << 52).view(np.float64)
+    return float((low + fourth * (middle + fourth * high)) * scale)
+
+
+@vector_kernel
+def rough_decay(x: float) -> float:
+    """`decay` to about 6 digits, and at least exp(-80): far finer than any number of draws could resolve."""
+    single = np.float32
+    power = min(max(single(x * (1 / _LOG_2)), single(0)), single(116))
+    halvings = np.int32(power + single(0.5))
+    rest = (single(halvings) - power) * single(_LOG_2)
+    square = rest * rest
+    high = single(1 / 24) + rest * single(1 / 120) + square * single(1 / 720)
+    series = single(1) + rest + square * (single(1 / 2) + rest * single(1 / 6) + square * high)
+    return np.float64(series * np.int32((127 - halvings) << 23).view(np.float32))
 
 
 @vector_kernel
 def metropolis_accepts(rise: float, chance: float) -> bool:
     """`rise` is in units of the temperature, and `chance` is uniform."""
-    return chance < PROPOSAL_RATE * decay(rise)
+    return chance < PROPOSAL_RATE * rough_decay(rise)
 
 
 @vector_kernel
 def gibbs_flips(rise: float, chance: float) -> bool:
     """True with probability 1 / (1 + exp(rise))."""
-    odds = decay(abs(rise))
+    odds = rough_decay(abs(rise))
     return chance * (1 + odds) < (odds if rise > 0 else 1.0)
 
 

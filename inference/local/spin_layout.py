@@ -43,6 +43,19 @@ class SpinLayout:
         found = _find_runs(starts, neighbours, couplings, order, self.place_of, self.blocks.bounds, laid_out)
         self.runs = Runs(form.fields[order], *found, laid_out)
 
+    def touching_blocks(self) -> sparse.csr_array:
+        """A matrix with an entry for each pair of blocks that hold neighbours."""
+        runs, count = self.runs, len(self.blocks)
+        block_of = np.repeat(np.arange(count, dtype=np.int32), np.diff(self.blocks.bounds))
+        degrees = np.diff(runs.source_starts)
+        readers = np.repeat(block_of[runs.places[:-1]], degrees)
+        ends = runs.sources + np.repeat(np.diff(runs.places) - 1, degrees)
+        # A run's neighbours can span several blocks where classes are small, so take all from first to last.
+        firsts, spans = block_of[runs.sources], block_of[ends] - block_of[runs.sources] + 1
+        read = np.arange(spans.sum()) + np.repeat(firsts - np.cumsum(spans) + spans, spans)
+        pairs = np.repeat(readers, spans), read.astype(np.int32)
+        return sparse.csr_array((np.ones(len(read), bool), pairs), shape=(count, count))
+
 
 def coupling_matrix(form: SpinForm) -> sparse.csr_array:
     """The couplings that are not zero, as a symmetric matrix with sorted rows."""
@@ -78,15 +91,16 @@ def _read_images(
     neighbours: Array,
     starts: Array,
 ) -> None:
-    size, directions = 0, len(shifts)
+    size = np.uint64(0)
     for spin in range(len(sites)):
         site = sites[spin]
-        for rank in range(-directions, directions):
-            direction = rising[rank if rank >= 0 else -1 - rank]
+        for rank in range(-len(shifts), len(shifts)):
+            direction = np.uint64(rising[np.uint64(rank if rank >= 0 else -1 - rank)])
             other = site + (shifts[direction] if rank >= 0 else -shifts[direction])
-            if other >= 0 and images[direction, min(site, other)] != 0:
-                couplings[size], neighbours[size] = images[direction, min(site, other)], numbers[other]
-                size += 1
+            coupling = images[direction, np.uint64(min(site, other))] if other >= 0 else 0.0
+            if coupling != 0:
+                couplings[size], neighbours[size] = coupling, numbers[np.uint64(other)]
+                size += np.uint64(1)
         starts[spin + 1] = size
 
 
@@ -133,15 +147,26 @@ def local_fields(runs: Runs, block: int, spins: Array, out: Floats) -> None:
     for run in range(np.uint64(block_runs[block]), np.uint64(block_runs[block + 1])):
         after = run + np.uint64(1)
         at, length = np.uint64(places[run]) - base, np.uint64(places[after] - places[run])
-        for entry in range(np.uint64(source_starts[run]), np.uint64(source_starts[after])):
-            source = np.uint64(sources[entry])
-            if length == 1:
-                out[at] += couplings[np.uint64(0) if is_uniform else written] * spins[source]
-            elif is_uniform:
+        entry, end = source_starts[run], source_starts[after]
+        while length > 1 and entry + 4 <= end:  # Four at a time saves passes over `out`.
+            a, b = np.uint64(sources[entry]), np.uint64(sources[entry + 1])
+            c, d = np.uint64(sources[entry + 2]), np.uint64(sources[entry + 3])
+            if is_uniform:
                 coupling = couplings[0]
                 for i in range(length):
-                    out[at + i] += coupling * spins[source + i]
+                    out[at + i] += coupling * (spins[a + i] + spins[b + i] + spins[c + i] + spins[d + i])
             else:
                 for i in range(length):
-                    out[at + i] += couplings[written + i] * spins[source + i]
+                    j = written + i
+                    first_two = couplings[j] * spins[a + i] + couplings[j + length] * spins[b + i]
+                    j += length + length
+                    out[at + i] += first_two + couplings[j] * spins[c + i] + couplings[j + length] * spins[d + i]
+            entry, written = entry + 4, written + np.uint64(4) * length
+        for other in range(np.uint64(entry), np.uint64(end)):
+            source = np.uint64(sources[other])
+            if length == 1:
+                out[at] += couplings[np.uint64(0) if is_uniform else written] * spins[source]
+            else:
+                for i in range(length):
+                    out[at + i] += couplings[np.uint64(0) if is_uniform else written + i] * spins[source + i]
             written += length

@@ -1,5 +1,7 @@
 """Sweeps over the spin form. Flipping s, in the local field f, raises the energy by 2 s f."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import entr
 
@@ -16,8 +18,8 @@ from inference.local.sweeps import BLOCK, Change
 class Spins:
     annealing_rule = Rule.METROPOLIS
 
-    def __init__(self, form: SpinForm) -> None:
-        self.form, self.layout = form, SpinLayout(form)
+    def __init__(self, form: SpinForm, tolerance: float) -> None:
+        self.form, self.layout, self.tolerance = form, SpinLayout(form), tolerance
 
     def start(self, wanted: Ints | None) -> Ints:
         return (self.form.fields > 0).astype(np.int64) if wanted is None else wanted
@@ -29,7 +31,7 @@ class Spins:
         return SpinChains(self.layout, starts)
 
     def beliefs(self, start: Ints) -> "SpinBeliefs":
-        return SpinBeliefs(self.layout, start)
+        return SpinBeliefs(self.layout, start, negligible=self.tolerance / 10)
 
     def scales(self) -> Scales:
         return measure_scales(self.layout.matrix, self.layout.matrix, self.form.fields)
@@ -51,13 +53,29 @@ class SpinChains:
         return (np.take(self.spins, self.layout.place_of, axis=1) > 0).view(np.int8)
 
 
+class _Watch(NamedTuple):
+    starts: Array  # Sparse rows: the blocks that each block touches.
+    touched: Array
+    travel: Floats  # For each block, the sum of its largest move in each sweep so far.
+    seen: Floats  # The travel of the blocks it touches, at its own last update.
+
+
 class SpinBeliefs:
-    def __init__(self, layout: SpinLayout, start: Ints) -> None:
+    """A block that has settled is skipped until its neighbours could have moved it by more than `negligible`."""
+
+    def __init__(self, layout: SpinLayout, start: Ints, negligible: float) -> None:
         self.layout, self.means = layout, 2.0 * start[layout.blocks.order] - 1
+        self.temperature, touching = np.nan, layout.touching_blocks()
+        self.watch = _Watch(touching.indptr, touching.indices, *np.zeros((2, len(layout.blocks))))
+        # tanh has a slope of at most 1, so a mean moves no more than its field over the temperature.
+        pull = float(np.abs(layout.runs.couplings).max(initial=0)) * int(np.diff(layout.matrix.indptr).max(initial=0))
+        self.slack = negligible / pull if pull else 0.0
 
     def sweep(self, temperature: float) -> Change:
-        blocks = self.layout.blocks
-        return blocks.sweep(_average, 1, self.layout.runs, blocks.bounds, self.means, 1 / temperature)
+        if temperature != self.temperature:
+            self.temperature, self.watch.seen[:] = temperature, -np.inf
+        arguments = self.layout.runs, self.layout.blocks.bounds, self.watch, self.slack * temperature
+        return self.layout.blocks.sweep(_average, 1, *arguments, self.means, 1 / temperature)
 
     def mode(self) -> Ints:
         return (self.means > 0)[self.layout.place_of].astype(np.int64)
@@ -114,13 +132,28 @@ def _flip_block(spins: Array, fields: Floats, rule: int, coldness: float, key: i
 
 @kernel
 def _average(
-    runs: Runs, bounds: Ints, means: Floats, coldness: float, changes: Floats, offset: int, first: int, last: int
+    runs: Runs,
+    bounds: Ints,
+    watch: _Watch,
+    slack: float,
+    means: Floats,
+    coldness: float,
+    changes: Floats,
+    offset: int,
+    first: int,
+    last: int,
 ) -> None:
     room = np.empty(BLOCK)
     for block in range(offset + first, offset + last):
+        travel = 0.0
+        for entry in range(watch.starts[block], watch.starts[block + 1]):
+            travel += watch.travel[watch.touched[entry]]
+        if travel - watch.seen[block] < slack:
+            continue
         start, stop = bounds[block], bounds[block + 1]
         local_fields(runs, block, means, room[: stop - start])
         changes[1, block], changes[2, block] = _average_block(means[start:stop], room, coldness)
+        watch.seen[block], watch.travel[block] = travel, watch.travel[block] + changes[2, block]
 
 
 @vector_kernel

@@ -1,9 +1,21 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from scipy.special import entr, logsumexp
 
-from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, ModelError, Potts, Table, Unary
+from gmodels import (
+    FactorGraph,
+    GaussianPairwise,
+    GaussianUnary,
+    LabelDistance,
+    ModelError,
+    Potts,
+    Table,
+    Unary,
+    grid_edges,
+)
 from inference import (
     ICM,
     Gibbs,
@@ -18,14 +30,14 @@ from inference import (
 )
 from inference.local import feasibility
 from inference.local.randomness import uniform
-from inference.local.rules import decay
+from inference.local.rules import decay, rough_decay
 from tests.discrete_models import mixed_models
 from tests.inference.local.models import enumerated, noisy_image
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the chains disagree")  # These runs are short on purpose.
 ENGINES = [
     ICM(),
-    MeanField(factor_marginals=False),
+    MeanField(),
     MeanFieldAnnealing(),
     SimulatedAnnealing(sweeps=10),
     Gibbs(sweeps=10, burn_in=2),
@@ -140,8 +152,24 @@ def test_mean_field_factor_marginals_are_products():
 def test_decay_is_the_exponential():
     points = np.linspace(0, 300, 2001)
     assert np.array([decay(x) for x in points]) == pytest.approx(np.exp(-points), rel=1e-12, abs=0)
+    assert [rough_decay(x) for x in points[:100]] == pytest.approx(np.exp(-points[:100]), rel=2e-6, abs=0)
     assert (decay(-np.inf), decay(0.0)) == (1, 1)
 
 
 def test_uniform_is_splitmix():
     assert uniform(0, 1) == pytest.approx(0xE220A8397B1DCDAF / 2**64, abs=1e-15)
+
+
+@every
+@pytest.mark.parametrize("cap", [1, 5, np.inf])
+def test_a_distance_acts_like_its_table(engine, cap):
+    distances = np.minimum(np.subtract.outer(np.arange(7), np.arange(7)) ** 2, cap) / 4
+    results = []
+    for pairs in partial(LabelDistance, weight=0.25, power=2, cap=cap), partial(Table, energies=distances):
+        graph = FactorGraph()
+        x = graph.add_discrete((5, 5), 7)
+        graph.add(Unary(x, np.random.default_rng(0).normal(size=(5, 5, 7))))
+        graph.add(pairs(grid_edges(x)))
+        results.append(engine.run(graph))
+    assert np.array_equal(results[0].state, results[1].state)
+    assert results[0].log_z == pytest.approx(results[1].log_z)

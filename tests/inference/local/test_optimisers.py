@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gmodels import FactorGraph, Field, Ising, Potts, grid_edges
-from gmodels.forms import gaussian_form
+from gmodels.forms import gaussian_form, spin_form
 from inference import ICM, ConvergenceWarning, Guarantee, MeanField, MeanFieldAnnealing, SimulatedAnnealing
 from tests.gaussian_models import membrane
 from tests.inference.local.models import enumerated, noisy_image
@@ -69,6 +69,14 @@ def test_mean_field_annealing_follows_the_textbook_rule():
     )
     assert result.iterations == sweeps
     assert 2 * result.marginals[x, 1] - 1 == pytest.approx(means[1:-1, 1:-1], abs=1e-9)
+
+
+def test_skipping_settled_blocks_keeps_the_fixed_point():
+    graph = noisy_image((150, 150), varied=True, scale=2.0)
+    form, means = spin_form(graph), 2 * MeanField().run(graph).marginals[:, 1] - 1
+    fields = form.fields.copy()
+    np.add.at(fields, form.edges, form.couplings[:, None] * means[form.edges[:, ::-1]])
+    assert np.abs(np.tanh(fields) - means).max() < 1e-7
 
 
 @pytest.mark.parametrize("labels", [2, 3])
