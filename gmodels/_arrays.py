@@ -2,6 +2,7 @@
 
 from math import prod
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,9 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
 AnyArray = TypeVar("AnyArray", bound=Array)
+
+_WORTH_SHARING = 10_000
+_shared_numbers: WeakValueDictionary[str, Ints] = WeakValueDictionary()
 
 
 def frozen(array: AnyArray) -> AnyArray:
@@ -35,8 +39,27 @@ def as_integers(values: ArrayLike, what: str) -> Ints:
     return np.array(array, dtype=np.int64, order="C")
 
 
+def counting(stop: int) -> Ints:
+    """``arange(stop)``, read-only. The groups and forms of an image all count its pixels, so they share one."""
+    numbers = _shared_numbers.get("latest")
+    if numbers is None or not stop <= len(numbers) <= 8 * stop:
+        numbers = _shared_numbers["latest"] = frozen(np.arange(stop))
+    return numbers[:stop]
+
+
+def true_positions(flags: Bools) -> Ints:
+    """``flatnonzero(flags)``, read-only."""
+    return counting(len(flags)) if flags.all() else frozen(np.flatnonzero(flags))
+
+
 def as_ids(values: ArrayLike, what: str) -> Ints:
-    """Return a private, read-only copy of an array of variable ids."""
+    """Return variable ids as a read-only array that no one else can change."""
+    if type(values) is np.ndarray and values.dtype == np.int64 and values.size > _WORTH_SHARING:
+        first = int(values.flat[0])
+        if 0 <= first <= 4 * values.size and values.flat[-1] == first + values.size - 1:
+            shared = counting(first + values.size)[first:].reshape(values.shape)
+            if np.array_equal(values, shared):
+                return shared
     ids = as_integers(values, f"{what} (variable ids)")
     if ids.size and ids.min() < 0:
         raise ModelError(f"{what} holds {ids.min()}, but variable ids count from 0")

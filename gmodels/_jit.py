@@ -27,6 +27,11 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
+def inline_kernel(function: Function) -> Function:
+    """A kernel that costs nothing to call. It cannot allocate, because it does not count references to arrays."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, error_model="numpy")
     # Numba notices changes to a kernel's own file only. Its cache files are named after the kernel, so

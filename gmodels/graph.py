@@ -174,7 +174,7 @@ class FactorGraph:
             return np.inf
         if values.dtype.kind == "i":  # Small integers are several times faster to gather and compare.
             values = values.astype(np.min_scalar_type(-max(self._variables.sizes) - 1))
-        total = sum(float(np.sum(factor._energies(values))) for factor in self._factors)
+        total = sum(factor._total_energy(values) for factor in self._factors)
         if np.isnan(total):
             raise ModelError("the energy is NaN: a factor returned NaN, or its numbers overflowed")
         return float(total)

@@ -59,8 +59,11 @@ class Factor(ABC):
         """Refuse variables that the graph lacks, or that are of the wrong kind."""
         variables.require(self.scopes._members, type(self).__name__)
 
+    def _total_energy(self, state: Array) -> float:
+        """The group's energy in a whole state, which may hold small integers."""
+        return float(np.sum(self._energies(state)))
+
     def _energies(self, state: Array) -> Floats:
-        """Each factor's energy in a whole state, which may hold small integers."""
         values = self.scopes.gather(state)
         energies = np.asarray(self.energy(values.astype(np.int64) if values.dtype.kind == "i" else values))
         if energies.shape != (len(self),):

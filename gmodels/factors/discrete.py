@@ -31,8 +31,11 @@ class DiscreteFactor(Factor):
                 variables.require_states(column, states, type(self).__name__)
 
     def _energies(self, state: Array) -> Floats:
+        return self.energy(self._values(state))
+
+    def _values(self, state: Array) -> Array:
         values = self.scopes.gather(state)
-        return self.energy(values.astype(np.int64) if values.dtype.kind == "f" else values)
+        return values.astype(np.int64) if values.dtype.kind == "f" else values
 
 
 class Table(DiscreteFactor):
@@ -115,7 +118,10 @@ class Field(DiscreteFactor):
         self.strength = self._for_each(strength, "strength")
 
     def energy(self, values: Array) -> Floats:
-        return self.strength * (1 - 2 * values[:, 0])
+        return np.asarray(self.strength * (1 - 2 * values[:, 0]))
+
+    def _total_energy(self, state: Array) -> float:
+        return _weighted_sum(self.strength, 1 - 2 * self._values(state)[:, 0])
 
 
 class Ising(DiscreteFactor):
@@ -134,7 +140,13 @@ class Ising(DiscreteFactor):
         self.coupling = self._for_each(coupling, "coupling")
 
     def energy(self, values: Array) -> Floats:
-        return self.coupling * (2 * (values[:, 0] ^ values[:, 1]) - 1)
+        return np.asarray(self.coupling * (2 * (values[:, 0] ^ values[:, 1]) - 1))
+
+    def _total_energy(self, state: Array) -> float:
+        differ = np.not_equal(*self._values(state).T)
+        if self.coupling.ndim:
+            return _weighted_sum(self.coupling, 2 * differ.view(np.int8) - 1)
+        return float(self.coupling * (2 * np.count_nonzero(differ) - len(differ)))
 
 
 class LabelDistance(DiscreteFactor):
@@ -184,6 +196,12 @@ class Potts(LabelDistance):
 
     def __init__(self, edges: Scopes | ArrayLike, weight: ArrayLike) -> None:
         super().__init__(edges, weight, power=1, cap=1)
+
+
+def _weighted_sum(weights: Floats, signs: Array) -> float:
+    """The sum of ``weights * signs``, in pieces, which spares a large image a float for every factor."""
+    weights, step = np.broadcast_to(weights, len(signs)), 2**16
+    return float(np.sum([np.sum(weights[k : k + step] * signs[k : k + step]) for k in range(0, len(signs), step)]))
 
 
 def distance_cost(distances: Array, power: ArrayLike, cap: ArrayLike) -> Floats:

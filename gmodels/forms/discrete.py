@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmodels._arrays import Floats, Ints, frozen
+from gmodels._arrays import Floats, Ints, frozen, true_positions
 from gmodels.errors import InfeasibleModelError
 from gmodels.factors.discrete import DiscreteFactor
 from gmodels.forms.lowering import Form, free_mask, numbered_primitives, require_free
@@ -67,4 +67,4 @@ class DiscreteModel:
         fixed = np.flatnonzero(~self.free)
         states = self.states[self.free] if len(fixed) else self.states
         evidence = frozen(fixed), frozen(self.values[fixed])
-        return frozen(np.flatnonzero(self.free)), float(self.constant), evidence, frozen(states), self.most_states
+        return true_positions(self.free), float(self.constant), evidence, frozen(states), self.most_states

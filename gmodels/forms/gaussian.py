@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gmodels._arrays import Floats, Ints, frozen
+from gmodels._arrays import Floats, Ints, frozen, true_positions
 from gmodels.errors import ModelError
 from gmodels.factors.gaussian import Squares
 from gmodels.forms.gaussian_lattice import lower_on_lattice
@@ -100,4 +100,4 @@ def _lower(graph: FactorGraph) -> GaussianForm:
         diagonal = matrix.coefficients[0] if isinstance(matrix, Stencil) else matrix.data
         if not np.isfinite(diagonal.sum() + information.sum() + constant):
             raise ModelError("the model's numbers overflow float64; scale its precisions or values down")
-    return GaussianForm(frozen(np.flatnonzero(free)), constant, graph.evidence, frozen(information), matrix, groups)
+    return GaussianForm(true_positions(free), constant, graph.evidence, frozen(information), matrix, groups)

@@ -38,9 +38,10 @@ class Form:
     def expand(self, values: Array) -> Array:
         """Turn values of the free variables, on the last axis, into whole states with the evidence filled in."""
         observed, observed_values = self._evidence
+        dtype = np.result_type(values, observed_values)  # Booleans could not hold every observed state.
         if not len(observed):
-            return np.array(values)
-        state = np.empty((*values.shape[:-1], len(self.variables) + len(observed)), values.dtype)
+            return np.array(values, dtype)
+        state = np.empty((*values.shape[:-1], len(self.variables) + len(observed)), dtype)
         state[..., self.variables] = values
         state[..., observed] = observed_values
         return state

@@ -9,27 +9,20 @@ moves excess with it and leaves the energy of every x as it was. So a network ca
 the flow that it holds is kept.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gmodels._arrays import Floats, Ints, row_major_strides
-from gmodels._jit import _compile, kernel
+from gmodels._jit import inline_kernel, kernel
 from gmodels.errors import UnsupportedModelError
 from inference._threads import in_parallel
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Indices = NDArray[np.uint32]  # Half the memory, and Numba need not check for negative ones.
 Index = Any  # Of a node or an arc, in whichever integer type a kernel holds it.
 
 _MOST_INDICES = 2**32 - 3
-
-
-def inline_kernel(function: Function) -> Function:
-    """A kernel that costs nothing to call. It cannot allocate, because it does not count references to arrays."""
-    return _compile(function, _nrt=False, forceinline=True)
 
 
 class ArcLists(NamedTuple):

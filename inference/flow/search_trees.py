@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmodels._arrays import Bools, Floats, Ints
-from inference.flow.network import ArcLists, Index, Indices, arcs_of, head_of, inline_kernel, sister_of
+from gmodels._jit import inline_kernel
+from inference.flow.network import ArcLists, Index, Indices, arcs_of, head_of, sister_of
 
 SOURCE, FREE, SINK = 1, 0, -1
 _TERMINAL, _ORPHAN = 2**32 - 1, 2**32 - 2  # In place of a parent.

@@ -10,8 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gmodels._arrays import Array, Bools, Ints
+from gmodels._jit import inline_kernel
 from inference._threads import in_parallel
-from inference.flow.network import ArcLists, Network, inline_kernel
+from inference.flow.network import ArcLists, Network
 from inference.flow.search_trees import BLOCK, LINK, NO_SEAM, SOURCE, Forest, search
 
 _BLOCK_NODES = 2**16

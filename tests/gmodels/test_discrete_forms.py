@@ -164,3 +164,7 @@ def test_states_can_be_named():
 def test_bad_input_names_its_cause(mistake, message):
     with pytest.raises(ModelError, match=message):
         mistake(three([2, 2, 3]))
+
+
+def test_booleans_expand_to_states_that_hold_the_evidence():
+    assert spin_form(three([2, 2, 3]).observe(2, 2)).expand(np.array([True, False])).tolist() == [1, 0, 2]

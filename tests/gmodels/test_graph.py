@@ -133,3 +133,11 @@ def test_a_users_factor_lowers_through_built_in_ones():
     graph = FactorGraph()
     graph.add(Spring(grid_edges(graph.add_continuous(3))))
     assert (gaussian_form(graph).precision != gaussian_form(chain()).precision).nnz == 0
+
+
+def test_large_groups_share_their_ids_only_where_they_are_the_same():
+    x = FactorGraph().add_continuous(20_000)
+    first, again = GaussianUnary(x, 0, 1), GaussianUnary(x, 0, 1)
+    x[[5, 9]] = 9, 5
+    assert np.shares_memory(first.scopes.ids, again.scopes.ids)
+    assert (first.scopes[5, 0], GaussianUnary(x, 0, 1).scopes[5, 0]) == (5, 9)
