@@ -15,7 +15,7 @@ lint: .venv/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.has-bench
+bench: .venv/.has-bench .venv/pgmax/.ready
 	$(BIN)/python -m benchmarks
 
 clean:
@@ -23,6 +23,12 @@ clean:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+# PGMax needs an old JAX, so it has an environment of its own.
+.venv/pgmax/.ready: | $(BIN)/python
+	$(PYTHON) -m venv .venv/pgmax
+	.venv/pgmax/bin/python -m pip install --quiet pgmax==0.6.1 jax==0.4.30 jaxlib==0.4.30
+	touch $@
 
 .venv/.has-run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

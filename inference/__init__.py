@@ -2,21 +2,39 @@
 
 from gmodels import InfeasibleModelError, SingularModelError, UnsupportedModelError
 from inference.engine import Callback, Engine, Progress
+from inference.engines.belief_propagation import BeliefPropagation
+from inference.engines.exact import Exact
 from inference.engines.gauss_seidel import GaussSeidel
+from inference.engines.gibbs import Gibbs
+from inference.engines.icm import ICM
 from inference.engines.linear_solve import LinearSolve
+from inference.engines.mean_field import MeanField
+from inference.engines.mean_field_annealing import MeanFieldAnnealing
+from inference.engines.metropolis import Metropolis
+from inference.engines.min_cut import MinCut
+from inference.engines.simulated_annealing import SimulatedAnnealing
 from inference.errors import ConvergenceWarning
 from inference.result import Guarantee, Result, Step, StopReason
 
 __all__ = [
+    "ICM",
+    "BeliefPropagation",
     "Callback",
     "ConvergenceWarning",
     "Engine",
+    "Exact",
     "GaussSeidel",
+    "Gibbs",
     "Guarantee",
     "InfeasibleModelError",
     "LinearSolve",
+    "MeanField",
+    "MeanFieldAnnealing",
+    "Metropolis",
+    "MinCut",
     "Progress",
     "Result",
+    "SimulatedAnnealing",
     "SingularModelError",
     "Step",
     "StopReason",

@@ -38,6 +38,7 @@ class StopReason(StrEnum):
     MAX_ITERATIONS = "max_iterations"
     TIME_LIMIT = "time_limit"
     CALLBACK = "callback"
+    DIVERGED = "diverged"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,7 +41,7 @@ from inference.engines.belief_propagation.gaussian import GaussianMessages
 from inference.engines.belief_propagation.messages import ForestMessages, Messages, Rule
 from inference.engines.belief_propagation.pairwise import PairwiseMessages
 from inference.engines.belief_propagation.spin_lattice import SpinLatticeMessages
-from inference.engines.belief_propagation.spins import SpinListMessages, suits_spin_messages
+from inference.engines.belief_propagation.spins import SpinListMessages, SpinMessages, suits_spin_messages
 from inference.engines.belief_propagation.tables import TableMessages
 from inference.errors import ConvergenceWarning
 from inference.linear.residuals import OPTIMAL_RESIDUAL
@@ -133,6 +133,11 @@ class BeliefPropagation:
         forest = messages if isinstance(messages, ForestMessages) and messages.is_forest else None
         is_exact = forest is not None and self.schedule == "sequential" and not self.damping
         while True:
+            is_last = len(monitor.trace) + 1 == self.max_iterations
+            if isinstance(messages, SpinMessages) and not (self.tolerance or callback or self.time_limit or is_last):
+                messages.sweep_unmeasured()  # Nothing would read the residual.
+                monitor.stops(messages.state)
+                continue
             residual = messages.sweep()
             has_diverged = residual == np.inf
             if is_exact and not has_diverged:
@@ -154,7 +159,7 @@ class BeliefPropagation:
             advice = "LinearSolve solves any Gaussian model"
             warning = f"BeliefPropagation diverged after {result.iterations} iterations; {advice}"
             warnings.warn(warning, ConvergenceWarning, stacklevel=2)
-            return replace(result, converged=False, stop_reason=None)
+            return replace(result, converged=False, stop_reason=StopReason.DIVERGED)
         return result
 
     def _first_messages(self, graph: FactorGraph, form: _Form, start: Array | None) -> Messages:

@@ -16,6 +16,7 @@ class Rule(NamedTuple):
     is_max: bool
     is_parallel: bool
     damping: float
+    is_measured: bool = True  # Whether a sweep must report its largest change.
 
 
 class Messages(Protocol):

@@ -96,7 +96,7 @@ class SpinLatticeMessages(SpinMessages):
             self._lean(self._deal(self.held(self.unit * (2.0 * start - 1)), self.neutral))
         self.held(self.strengths)
         tiles = -(-layout.inner // TILE)
-        work = np.full(layout.colours * tiles, 4.0 * TILE * self.forward * (4 if rule.damping else 1))
+        work = np.full(layout.colours * tiles, 2.0 * TILE * self.forward * (8 if rule.damping else 1))
         self.schedule = Schedule(list(np.arange(len(work)).reshape(-1, tiles)), work)
 
     def sweep(self) -> float:

@@ -52,6 +52,10 @@ class SpinMessages(ABC):
         self.coupling_sum = float(couplings.sum())
 
     @abstractmethod
+    def sweep(self) -> float:
+        """Send every message once, and return the largest change."""
+
+    @abstractmethod
     def message_sums(self) -> Floats:
         """The sum of the log ratios that each spin receives."""
 
@@ -62,6 +66,12 @@ class SpinMessages(ABC):
     @abstractmethod
     def edge_terms(self, marginals: Floats) -> float:
         """The sum of `log_edge_sums` over all edges."""
+
+    def sweep_unmeasured(self) -> None:
+        """A sweep that does not work out its largest change, which saves half the arithmetic."""
+        rule, self.rule = self.rule, self.rule._replace(is_measured=False)
+        self.sweep()
+        self.rule = rule
 
     def held(self, log_ratios: Floats) -> Floats:
         """Turn log ratios, in place, into what the kernels hold."""
@@ -182,6 +192,9 @@ def reply(rule: Rule, beliefs: Floats, incoming: Floats, strengths: Floats, old:
             message = min(max(cavity if strengths[i] > 0 else -cavity, -limit), limit)
             worst = max(worst, size_bits(message - old[i]))
             new[i] = message + damping * (old[i] - message)
+    elif not (rule.is_measured or damping):
+        for i in range(len(new)):
+            new[i] = (strengths[i] * beliefs[i] + incoming[i]) / (strengths[i] * incoming[i] + beliefs[i])
     else:
         for i in range(len(new)):
             up, down = strengths[i] * beliefs[i] + incoming[i], strengths[i] * incoming[i] + beliefs[i]
