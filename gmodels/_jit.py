@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,9 +39,25 @@ def _compile(function: Function, **options: Any) -> Function:
     # a new name keeps them fresh when a constant or a kernel imported from another file changes.
     function.__qualname__ += f"_{_imports_digest(function.__module__):08x}"
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+    if is_jitted(compiled) and "tuple" in str(function.__annotations__.get("return")):
+        compiled.__class__ = _TupleKernel
+    return cast(Function, compiled)
+
+
+class _TupleKernel(CPUDispatcher):  # type: ignore[misc]
+    """A Ctrl-C that lands while Numba builds a tuple of arrays comes out as SystemError. This restores it."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        try:
+            return super().__call__(*arguments)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
 
 
 @cache

@@ -37,5 +37,5 @@ def _of_group(ids: Ints, states: Ints, numbers: Ints, marginals: Floats, joint: 
         for position in reversed(range(singles)):
             single = marginals[scopes[:, position], : shape[order[position]]]
             table = single.reshape(*single.shape, *[1] * (table.ndim - 1)) * table[:, None]
-        whole[members, *map(slice, shape)] = table.transpose(0, *np.argsort(order) + 1)
+        whole[:, *map(slice, shape)][members] = table.transpose(0, *np.argsort(order) + 1)
     return whole

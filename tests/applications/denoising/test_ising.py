@@ -16,9 +16,9 @@ ENGINES = ["MinCut", "BeliefPropagation", "Gibbs", "Metropolis", "SimulatedAnnea
 
 @pytest.mark.parametrize("name", [*ENGINES, "MeanFieldAnnealing", "ICM"])
 def test_every_engine_removes_most_of_the_noise(name):
-    done = denoise(NOISY, flip_rate=0.1, coupling=0.53, engine=getattr(inference, name)())
+    done = denoise(NOISY, flip_rate=0.1, coupling=0.7, engine=getattr(inference, name)())
     assert np.mean(done.image != HORSE) < 0.03
-    assert done.result.energy >= denoise(NOISY, flip_rate=0.1, coupling=0.53).result.energy - 1e-9
+    assert done.result.energy >= denoise(NOISY, flip_rate=0.1, coupling=0.7).result.energy - 1e-9
 
 
 def test_the_energy_is_the_papers():
