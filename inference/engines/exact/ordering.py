@@ -21,11 +21,16 @@ from gmodels.forms import TableForm
 _SHARE_FOR_SEARCH = 0.5
 # An attempt ends at a clique of e^70 entries, which no machine can hold.
 _HOPELESS = 70.0
+# After the plain rules, random ones seldom shrink a tree by more than this factor.
+_PLAIN_RULES, _LUCKIEST_GAIN = 3, 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
-    """An order, and for each step the neighbours that its variable then has: its separator."""
+    """An order, and for each step the neighbours that its variable then has: its separator.
+
+    Variables that the order leaves out are held fixed, and are in no separator.
+    """
 
     order: Ints
     separator_starts: Ints
@@ -34,37 +39,59 @@ class Elimination:
     is_complete: bool
 
 
+class Eliminator:
+    """Makes elimination orders of one form, each by the next of an endless list of rules.
+
+    The variables marked in `held` are left out of every order.
+    """
+
+    def __init__(self, form: TableForm, seed: int | None = 0, held: Bools | None = None) -> None:
+        self._held = np.zeros(len(form.states), bool) if held is None else held
+        adjacency = _adjacency(form, self._held)
+        self._graph = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64), np.log(form.states)
+        self._rules = _rules(adjacency, np.random.default_rng(seed))
+        self.effort = 0.0
+
+    def whole(self, ceiling: float) -> Elimination:
+        """An order of all variables, given up once its cliques total `ceiling` entries."""
+        return self._next(ceiling, np.inf, np.zeros(0))
+
+    def bounded(self, largest_clique: float, readiness: Floats) -> Elimination:
+        """An order that keeps cliques within a size by holding more variables, those of high `readiness` first."""
+        return self._next(np.inf, np.log(largest_clique) + 1e-9, readiness)
+
+    def _next(self, ceiling: float, cap: float, readiness: Floats) -> Elimination:
+        fixed, rule = self._held.copy(), (*next(self._rules), ceiling, cap, readiness)
+        order, starts, separators, entries, effort = _eliminate(*self._graph, *rule, fixed)
+        self.effort += effort + 20_000
+        kept = ~fixed[separators]
+        starts = np.concatenate([[0], np.cumsum(kept)])[starts[: len(order) + 1]]
+        return Elimination(order, starts, separators[kept], entries, len(order) + int(fixed.sum()) == len(fixed))
+
+
 def find_elimination(form: TableForm, most_entries: float, most_effort: float) -> Elimination:
     """The best order found. The search goes on to `most_effort` while the best exceeds `most_entries`."""
-    adjacency = _adjacency(form)
-    starts, neighbours = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
-    best, spent = None, 0.0
-    for attempt, (bias, fill_weight, size_weight) in enumerate(_rules(adjacency)):
-        ceiling = best.entries if best and best.is_complete else np.inf
-        rule = bias, fill_weight, size_weight, ceiling
-        order, bounds, separators, entries, effort = _eliminate(starts, neighbours, np.log(form.states), *rule)
-        found = Elimination(order, bounds, separators, entries, len(order) == len(form.states))
-        if best is None or (found.is_complete and entries < ceiling):
-            best = found
-        spent += effort + 20_000
-        fits = best.is_complete and best.entries <= most_entries
-        hopeless = not best.is_complete or best.entries > 1e5 * most_entries
-        if (fits and spent >= _SHARE_FOR_SEARCH * best.entries) or (attempt and (hopeless or spent >= most_effort)):
+    eliminator = Eliminator(form)
+    best, attempts = eliminator.whole(np.inf), 1
+    while not (best.is_complete and best.entries <= min(most_entries, eliminator.effort / _SHARE_FOR_SEARCH)):
+        is_hopeless = not best.is_complete or best.entries > _LUCKIEST_GAIN * most_entries
+        if attempts >= _PLAIN_RULES and (is_hopeless or eliminator.effort >= most_effort):
             break
-    assert best is not None
+        found, attempts = eliminator.whole(best.entries if best.is_complete else np.inf), attempts + 1
+        best = found if found.is_complete else best
     return best
 
 
-def _adjacency(form: TableForm) -> sparse.csr_array:
-    """Which variables share a factor. One with a single state constrains nothing, so it has no neighbours."""
-    matters = (form.states[form.scope_variables] > 1).astype(np.float32)
+def _adjacency(form: TableForm, held: Bools) -> sparse.csr_array:
+    """Which variables share a factor. One that is held, or has a single state, has no neighbours."""
+    matters = ((form.states > 1) & ~held)[form.scope_variables].astype(np.float32)
     rows = matters, np.array(form.scope_variables), np.array(form.scope_starts)
     membership = sparse.csr_array(rows, shape=(form.num_factors, len(form.states)))
     adjacency = sparse.csr_array(membership.T @ membership)
     return sparse.csr_array(adjacency - sparse.diags_array(adjacency.diagonal()))
 
 
-def _rules(adjacency: sparse.csr_array) -> Iterator[tuple[Floats, float, float]]:
+def _rules(adjacency: sparse.csr_array, generator: np.random.Generator) -> Iterator[tuple[Floats, float, float]]:
     """Endless scoring rules: a bias for each variable, and weights for its fill and its clique's size."""
     size = adjacency.shape[0]
     yield np.zeros(size), 1.0, 1e-3  # Least fill, the best on most models.
@@ -72,7 +99,6 @@ def _rules(adjacency: sparse.csr_array) -> Iterator[tuple[Floats, float, float]]
     sweep = np.argsort(reverse_cuthill_mckee(adjacency, symmetric_mode=True)).astype(np.float64)
     yield sweep, 0.0, 0.0
     yield np.arange(size, dtype=np.float64), 0.0, 0.0
-    generator = np.random.default_rng(0)
     for attempt in count():
         noise = generator.random(size) * 10 ** generator.uniform(-1, 0.7)
         drift = (attempt % 3 == 2) * 10 ** generator.uniform(0, 2) / size
@@ -88,15 +114,22 @@ def _eliminate(
     fill_weight: float,
     size_weight: float,
     ceiling: float,
+    cap: float,
+    readiness: Floats,
+    fixed: Bools,
 ) -> tuple[Ints, Ints, Ints, float, float]:
-    """Always eliminate the variable of lowest score, but leaves first. Give up beyond `ceiling` entries."""
+    """Always eliminate the variable of lowest score, but leaves first. Give up beyond `ceiling` entries.
+
+    If the log size of its clique is above `cap`, fix a neighbour instead: one of high degree and `readiness`.
+    """
     size = len(bias)
     near = [neighbours[starts[v] : starts[v + 1]].copy() for v in range(size)]
-    degrees, gone = starts[1:] - starts[:-1], np.zeros(size, np.bool_)
+    degrees, gone = starts[1:] - starts[:-1], fixed.copy()
     order, separator_starts, separators = np.empty(size, np.int64), np.zeros(size + 1, np.int64), [0][:0]
-    scores, marks, stale = np.full(size, np.inf), np.full(size + 1, -1), list(range(size))
+    scores, marks, stale = np.full(size, np.inf), np.full(size + 1, -1), [v for v in range(size) if not fixed[v]]
     heap, steps, entries, effort = [(0.0, 0)][:0], 0, 0.0, 0.0
-    while steps < size:
+    left = len(stale)
+    while left:
         for v in stale:
             if degrees[v] <= 1:
                 score = -1.0
@@ -113,9 +146,21 @@ def _eliminate(
         while gone[v] or score != scores[v]:
             score, v = heapq.heappop(heap)
 
-        separator, volume = _remaining(near[v], gone), log_states[v]
+        near[v] = separator = _remaining(near[v], gone)
+        volume = log_states[v]
         for u in separator:
             volume += log_states[u]
+        left -= 1
+        if volume > cap and len(separator):
+            held = separator[0]
+            for u in separator:
+                held = u if degrees[u] * readiness[u] > degrees[held] * readiness[held] else held
+            gone[held], fixed[held], scores[v] = True, True, np.inf
+            stale = list(_remaining(near[held], gone))
+            for u in stale:
+                degrees[u] -= 1
+            continue
+        for u in separator:
             separators.append(u)
             degrees[u] -= 1
         entries += np.exp(min(volume, 700.0))

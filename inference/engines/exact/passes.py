@@ -70,7 +70,10 @@ def _plan_blocks(tree: Tree, clique: int) -> tuple[Ints, Ints, Ints]:
         block *= lengths[outer]
     places = np.zeros((len(inputs), block), np.uint64)
     for k in range(len(inputs)):
-        filled = 1
+        filled, first = 1, 0
+        for member in tree.variables[inputs[k, 1] : inputs[k, 2]]:
+            first = first * tree.states[member] + tree.held[member]
+        places[k, 0] = first
         for axis in range(len(lengths) - 1, outer - 1, -1):
             for entry in range(filled, filled * lengths[axis]):
                 places[k, entry] = places[k, entry - filled] + strides[k, axis]
@@ -170,8 +173,8 @@ def _distribute(tree: Tree, store: Floats, beliefs: Floats, first: int, last: in
 @kernel
 def trace_back(tree: Tree, store: Floats) -> Ints:
     """After `collect`, give each variable, last eliminated first, its best state given those already chosen."""
-    chosen = np.zeros(len(tree.order), np.int64)
-    for clique in range(len(chosen) - 1, -1, -1):
+    chosen = tree.held.copy()
+    for clique in range(len(tree.order) - 1, -1, -1):
         variable, best, lowest = tree.order[clique], 0, np.inf
         for state in range(tree.states[variable]):
             chosen[variable], energy = state, 0.0

@@ -18,6 +18,7 @@ class Tree(NamedTuple):
     """
 
     states: Ints
+    held: Ints  # The state of each variable that the order leaves out, and 0 for the others.
     order: Ints
     variables: Ints  # All separators, then all scopes of factors, then every variable once.
     separator_starts: Ints
@@ -32,8 +33,9 @@ class Layout:
     def __init__(self, form: TableForm, elimination: Elimination, with_factors: bool) -> None:
         count, width = form.unary.shape
         states, order, starts = np.array(form.states), elimination.order, elimination.separator_starts
-        steps = np.argsort(order)
-        owners = np.repeat(np.arange(count), np.diff(starts))
+        steps = np.full(count, 2 * count)
+        steps[order] = np.arange(len(order))
+        owners = np.repeat(np.arange(len(order)), np.diff(starts))
         separators = elimination.separators[np.lexsort([-steps[elimination.separators], owners])]
         message_sizes = _sizes(states[separators], starts)
         message_starts = form.energies.size + form.unary.size + _starts(message_sizes)
@@ -43,7 +45,7 @@ class Layout:
         factor_sizes = _sizes(states[form.scope_variables], form.scope_starts)
         self.factor_starts = form.unary.size + _starts(factor_sizes * with_factors)
         turns = (steps + count * (states == 1))[form.scope_variables]  # One-state variables are in no separator.
-        homes = np.minimum.reduceat(turns, form.scope_starts[:-1]) % count if form.num_factors else steps[:0]
+        homes = np.minimum.reduceat(turns, form.scope_starts[:-1]) if form.num_factors else steps[:0]
         scopes, singles = len(separators) + form.scope_starts, len(separators) + len(form.scope_variables) + order
         factor_beliefs = self.factor_starts[:-1] if with_factors else np.full(form.num_factors, -1)
 
@@ -57,15 +59,15 @@ class Layout:
         inputs = np.concatenate(
             [
                 [form.energies.size + width * order, singles, singles + 1, width * order],
-                [form.table_starts, scopes[:-1], scopes[1:], factor_beliefs],
+                np.array([form.table_starts, scopes[:-1], scopes[1:], factor_beliefs])[:, homes < 2 * count],
                 [message_starts[children], starts[children], starts[children + 1], self.factor_starts[-1] + room],
             ],
             axis=1,
         ).T
-        cliques = np.concatenate([np.arange(count), homes, parents])
+        cliques = np.concatenate([steps[order], homes[homes < 2 * count] % max(count, 1), parents])
         variables = np.concatenate([separators, form.scope_variables, np.arange(count)])
         sorted_inputs = np.ascontiguousarray(inputs[np.argsort(cliques, kind="stable")])
-        self.tree = Tree(states, order, variables, starts, message_starts, _starts(np.bincount(cliques)), sorted_inputs)
+        self.tree = Tree(states, np.zeros(count, np.int64), order, variables, starts, message_starts, _starts(np.bincount(cliques)), sorted_inputs)
         self.form = form
 
     @property
