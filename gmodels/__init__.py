@@ -1,9 +1,11 @@
 """Markov random fields as explicit factor graphs. The engines that run them are in `inference`."""
 
+from gmodels.drawing import draw
 from gmodels.errors import InfeasibleModelError, ModelError, SingularModelError, UnsupportedModelError
 from gmodels.factors import (
     Factor,
     Field,
+    FunctionFactor,
     GaussianLinear,
     GaussianPairwise,
     GaussianUnary,
@@ -22,6 +24,7 @@ __all__ = [
     "Factor",
     "FactorGraph",
     "Field",
+    "FunctionFactor",
     "GaussianLinear",
     "GaussianPairwise",
     "GaussianUnary",
@@ -36,6 +39,7 @@ __all__ = [
     "Table",
     "Unary",
     "UnsupportedModelError",
+    "draw",
     "grid_edges",
     "grid_windows",
 ]

@@ -77,6 +77,13 @@ class Variables:
             rule = f"its states are 0 to {states[first] - 1}"
             raise ModelError(f"{what} gives {culprit} the value {values[first]:g}, but {rule}")
 
+    def labels(self) -> list[Hashable]:
+        """What to call each variable elsewhere: its name, or else its id."""
+        labels = [self.names_by_id.get(variable, variable) for variable in range(self.count)]
+        if len(set(labels)) < len(labels):
+            raise ModelError("some variable's name is the id of one that has no name; name them all, or none")
+        return labels
+
     def names_of_states(self, variable: int) -> tuple[Hashable, ...] | None:
         found = bisect_right(self.state_names, variable, key=lambda entry: entry[0].start) - 1
         return self.state_names[found][1] if found >= 0 and variable in self.state_names[found][0] else None

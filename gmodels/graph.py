@@ -139,8 +139,7 @@ class FactorGraph:
 
     def copy(self) -> "FactorGraph":
         """Return a graph that can grow apart from this one. It shares the factors, which never change."""
-        twin = FactorGraph()
-        twin._variables, twin._factors = self._variables.copy(), list(self._factors)
+        twin = self._without_evidence()
         twin._observed, twin._observed_values = self.evidence
         return twin
 
@@ -178,6 +177,11 @@ class FactorGraph:
         if np.isnan(total):
             raise ModelError("the energy is NaN: a factor returned NaN, or its numbers overflowed")
         return float(total)
+
+    def _without_evidence(self) -> "FactorGraph":
+        twin = FactorGraph()
+        twin._variables, twin._factors = self._variables.copy(), list(self._factors)
+        return twin
 
     def _as_values(self, ids: Ints, values: ArrayLike) -> Floats:
         """Check observed values, turning names of states into numbers, and give one for each of `ids`, flat."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from gmodels import FactorGraph
 from gmodels._arrays import Floats, Ints
+from gmodels._rows import by_kind
 from gmodels.forms import DiscreteForm
-from gmodels.forms.blocks import by_kind
 
 Joint = Callable[[Ints], Floats | None]
 """Takes scopes of two or more variables, shape (m, arity), numbered as in the form and each in rising order, all

@@ -21,7 +21,7 @@ def demo(
     ),
 ) -> None:
     """Damage sample images, restore them and compare."""
-    from applications.images.atomic import check_destination
+    from gmodels._atomic import check_destination
 
     outputs = out / "inpainting.png", out / "denoising.png"
     if out.exists() and not out.is_dir():

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.images.atomic import atomic_write, check_destination
 from applications.images.formats import FORMATS
 from applications.images.formats.base import Format, UnsupportedImageError
 from applications.images.picture import Picture, count_channels
+from gmodels._atomic import atomic_write, check_destination
 
 _SIGNATURE_BYTES = 16
 

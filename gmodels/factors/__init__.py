@@ -2,11 +2,13 @@
 
 from gmodels.factors.base import Factor
 from gmodels.factors.discrete import Field, Ising, LabelDistance, Potts, Table, Unary
+from gmodels.factors.function import FunctionFactor
 from gmodels.factors.gaussian import GaussianLinear, GaussianPairwise, GaussianUnary
 
 __all__ = [
     "Factor",
     "Field",
+    "FunctionFactor",
     "GaussianLinear",
     "GaussianPairwise",
     "GaussianUnary",

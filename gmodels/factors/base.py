@@ -38,6 +38,9 @@ class Factor(ABC):
     2.0
     """
 
+    # Whether `energy` treats every row alike, so that it can be asked about any number of rows.
+    _is_shared = False
+
     def __init__(self, scopes: Scopes | ArrayLike) -> None:
         self.scopes = as_scopes(scopes)
 
@@ -65,9 +68,12 @@ class Factor(ABC):
 
     def _energies(self, state: Array) -> Floats:
         values = self.scopes.gather(state)
-        energies = np.asarray(self.energy(values.astype(np.int64) if values.dtype.kind == "i" else values))
-        if energies.shape != (len(self),):
-            raise ModelError(f"{type(self).__name__}.energy must return shape ({len(self)},), not {energies.shape}")
+        return self._checked_energy(values.astype(np.int64) if values.dtype.kind == "i" else values)
+
+    def _checked_energy(self, values: Array) -> Floats:
+        energies = np.asarray(self.energy(values))
+        if energies.shape != (len(values),):
+            raise ModelError(f"{type(self).__name__}.energy must return shape ({len(values)},), not {energies.shape}")
         return energies
 
     def _for_each(self, values: ArrayLike, what: str, *, allow_infinity: bool = False) -> Floats:

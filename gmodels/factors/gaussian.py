@@ -49,6 +49,14 @@ class Squares(Factor):
         return reals.reshape(shape)
 
 
+class SignedSquares(Squares):
+    """Squares whose precisions may be negative, as long as the whole model stays positive definite."""
+
+    def __init__(self, scopes: ArrayLike, coefficients: ArrayLike, precision: ArrayLike, target: ArrayLike) -> None:
+        super().__init__(scopes, coefficients, 0, target, "target")
+        self.precision = self._for_each(precision, "precision")
+
+
 class GaussianUnary(Squares):
     """Pull variables toward values: ``precision / 2 * (x - mean)^2``.
 

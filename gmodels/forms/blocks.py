@@ -8,6 +8,7 @@ from math import prod
 import numpy as np
 
 from gmodels._arrays import Array, Floats, Ints
+from gmodels._rows import by_kind, distinct_rows
 from gmodels.factors.discrete import DiscreteFactor, Field, Ising, LabelDistance, Table, distance_cost, weighted
 from gmodels.factors.tabulation import require_room
 from gmodels.forms.discrete import DiscreteModel
@@ -48,24 +49,6 @@ def _block(scopes: Ints, tables: Floats, which: Ints | None = None, weights: Flo
     if which is None:
         which = np.arange(len(scopes)) if len(tables) > 1 else np.zeros(len(scopes), np.int64)
     return Block(scopes, tables, which, np.broadcast_to(weights, len(scopes)))
-
-
-def distinct_rows(rows: Array) -> tuple[Ints, Ints]:
-    """Where each distinct row first occurs, in sorted order, and which of them each row is."""
-    if not rows.size or (rows == rows[0]).all():
-        return np.zeros(min(len(rows), 1), np.int64), np.zeros(len(rows), np.int64)
-    order = np.lexsort(rows.T[::-1])
-    is_new = np.concatenate([[True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)])
-    kinds = np.empty(len(rows), np.int64)
-    kinds[order] = np.cumsum(is_new) - 1
-    return order[is_new], kinds
-
-
-def by_kind(rows: Array) -> Iterator[tuple[Array, Ints]]:
-    """Each distinct row, and where it occurs."""
-    first, kinds = distinct_rows(rows)
-    members = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
-    return zip(rows[first], members, strict=False)  # No rows at all still split into one empty piece.
 
 
 def blocks_of(group: DiscreteFactor, states: Ints) -> Iterator[Block]:

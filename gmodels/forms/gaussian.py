@@ -49,11 +49,14 @@ class GaussianForm(Form):
         """The precision as a SciPy sparse matrix."""
         return self._matrix.to_sparse() if isinstance(self._matrix, Stencil) else self._matrix
 
-    def _root(self) -> sparse.csr_array:
-        """A matrix R with ``R.T @ R == precision``, with a row for each factor."""
-        rows = coefficient_rows(self._groups, len(self.variables) + len(self._evidence[0]))
-        scale = sparse.diags_array(np.sqrt(for_each_row(self._groups, "precision")))
-        return sparse.csr_array(scale @ rows[:, self.variables])
+    def _root(self) -> sparse.csr_array | None:
+        """A matrix R with ``R.T @ R == precision``, with a row for each factor; None if some have negative weight."""
+        groups = [group for group in self._groups if group.scopes.arity]
+        precisions = for_each_row(groups, "precision")
+        if (precisions < 0).any():
+            return None
+        rows = coefficient_rows(groups, len(self.variables) + len(self._evidence[0]))
+        return sparse.csr_array(sparse.diags_array(np.sqrt(precisions)) @ rows[:, self.variables])
 
     def _coordinates(self) -> Ints | None:
         """Where each free variable lies, shape (dimensions, n); -1 for those on no lattice."""

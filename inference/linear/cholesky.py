@@ -23,7 +23,6 @@ class SparseCholesky:
     """SuperLU in a minimum-degree order. With no row exchanges its U is D L'."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix = matrix
         try:
             self.lu = _superlu(matrix)
         except RuntimeError:  # An exact zero. Nudging the diagonal turns it into a pivot that can be found.
@@ -46,6 +45,10 @@ class SparseCholesky:
     def inverse_diagonal(self) -> Floats:
         diagonal: Floats = inverse_diagonal(with_all_fill(self.lu.L), self.pivots)[self.lu.perm_c]
         return diagonal
+
+    def root(self) -> sparse.csr_array:
+        """A matrix R with ``R.T @ R == A``."""
+        return sparse.csr_array(sparse.diags_array(np.sqrt(self.pivots)) @ self.lu.L.T[:, self.lu.perm_c])
 
 
 def _superlu(matrix: sparse.csr_array) -> sparse.linalg.SuperLU:

@@ -48,7 +48,7 @@ def naming_variables(graph: FactorGraph, form: GaussianForm) -> Iterator[None]:
         ids = np.sort(form.variables[error.rows])
         named = graph._variables.describe(ids)
         if not error.floating:
-            cause = f"its factors do not determine {named}, or too weakly for float64"
+            cause = f"its factors do not determine {named}: the precision is not positive definite there"
             remedy = "Observe more variables there, or add a GaussianUnary with a small precision"
         elif len(ids) == 1:
             cause, remedy = f"no factor constrains {named}", "Observe it, or give it a GaussianUnary"

@@ -7,6 +7,7 @@ from gmodels import (
     Factor,
     FactorGraph,
     Field,
+    FunctionFactor,
     GaussianUnary,
     InfeasibleModelError,
     Ising,
@@ -168,3 +169,17 @@ def test_bad_input_names_its_cause(mistake, message):
 
 def test_booleans_expand_to_states_that_hold_the_evidence():
     assert spin_form(three([2, 2, 3]).observe(2, 2)).expand(np.array([True, False])).tolist() == [1, 0, 2]
+def test_a_function_is_called_once_for_each_combination_and_keeps_its_lattice():
+    calls = []
+    graph = FactorGraph()
+    edges = grid_edges(graph.add_discrete((30, 30), states=3))
+    graph.add(FunctionFactor(edges, lambda a, b: calls.append((a, b)) or (a - b) ** 2 + a * b))
+    form = pairwise_form(graph)
+    assert (len(calls), form.lattice.shape, form.cost.tables[0, 1].tolist()) == (9, (30, 30), [1, 1, 3])
+    assert graph.energy(np.full(900, 2)) == 4 * len(edges)
+
+
+def test_a_function_on_variables_of_mixed_sizes():
+    graph = three([2, 3, 4])
+    graph.add(FunctionFactor([[0, 1], [2, 1]], lambda a, b: np.inf if a == b else a - b))
+    assert check_form(graph, table_form, table_energy).num_factors == 2

@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 
 from gmodels import FactorGraph, InfeasibleModelError, UnsupportedModelError
 from gmodels._arrays import Floats, Ints
+from gmodels._rows import distinct_rows
 from gmodels.forms import TableForm, table_form
-from gmodels.forms.blocks import distinct_rows
 from inference._factor_marginals import factor_marginals
 from inference._monitor import Monitor
 from inference._options import check_choice, check_number

@@ -7,6 +7,7 @@ import numpy as np
 from gmodels._arrays import Floats
 from gmodels.forms import GaussianForm
 from inference.engines.linear_solve.planning import Plan
+from inference.linear.cholesky import SparseCholesky
 
 
 def exact_variances(plan: Plan) -> Floats:
@@ -32,7 +33,8 @@ def perturbations(form: GaussianForm, seed: int | None) -> Iterator[Floats]:
     Each is what shaking every factor's target by that factor's own noise would add to the information
     (Papandreou and Yuille, 2010).
     """
-    spread = form._root().T
+    root = form._root()
+    spread = (SparseCholesky(form.precision).root() if root is None else root).T
     generator = np.random.Generator(np.random.Philox(seed))
     while True:
         yield spread @ generator.standard_normal(spread.shape[1])
