@@ -169,6 +169,8 @@ def test_bad_input_names_its_cause(mistake, message):
 
 def test_booleans_expand_to_states_that_hold_the_evidence():
     assert spin_form(three([2, 2, 3]).observe(2, 2)).expand(np.array([True, False])).tolist() == [1, 0, 2]
+
+
 def test_a_function_is_called_once_for_each_combination_and_keeps_its_lattice():
     calls = []
     graph = FactorGraph()
