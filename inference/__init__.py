@@ -2,6 +2,8 @@
 
 from gmodels import InfeasibleModelError, SingularModelError, UnsupportedModelError
 from inference.engine import Callback, Engine, Progress
+from inference.engines.alpha_beta_swap import AlphaBetaSwap
+from inference.engines.alpha_expansion import AlphaExpansion
 from inference.engines.belief_propagation import BeliefPropagation
 from inference.engines.exact import Exact
 from inference.engines.gauss_seidel import GaussSeidel
@@ -13,11 +15,15 @@ from inference.engines.mean_field_annealing import MeanFieldAnnealing
 from inference.engines.metropolis import Metropolis
 from inference.engines.min_cut import MinCut
 from inference.engines.simulated_annealing import SimulatedAnnealing
+from inference.engines.trws import TRWS
 from inference.errors import ConvergenceWarning
 from inference.result import Guarantee, Result, Step, StopReason
 
 __all__ = [
     "ICM",
+    "TRWS",
+    "AlphaBetaSwap",
+    "AlphaExpansion",
     "BeliefPropagation",
     "Callback",
     "ConvergenceWarning",

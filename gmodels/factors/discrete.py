@@ -174,7 +174,7 @@ class LabelDistance(DiscreteFactor):
         if self.power.ndim or self.cap.ndim:
             return weighted(self.weight, distance_cost(distances, self.power, self.cap))
         costs = distance_cost(np.arange(int(distances.max(initial=0)) + 1), self.power, self.cap)
-        return weighted(self.weight, costs[distances])
+        return weighted(self.weight, costs.take(distances))
 
     def _positive(self, values: Floats, what: str) -> Floats:
         if (values <= 0).any():

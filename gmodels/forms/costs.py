@@ -15,11 +15,20 @@ class UnaryCosts:
 
     def __init__(self, model: DiscreteModel) -> None:
         self.model = model
-        self.rows = np.zeros((len(model.states), model.most_states))
+        self.rows = np.zeros((len(model.states), model.most_states))  # Takes no memory until it is written to.
+        self._is_blank = True
 
     def add(self, variables: Ints, energies: Floats) -> None:
+        if not len(variables):
+            return
+        is_run, was_blank, self._is_blank = (np.diff(variables) == 1).all(), self._is_blank, False
+        if was_blank and is_run and energies.shape == self.rows.shape and energies.flags.c_contiguous:
+            self.rows = frozen(energies.view())  # Borrowed, and copied only if more is added.
+            return
+        if not self.rows.flags.writeable:
+            self.rows = self.rows.copy()
         rows = self.rows[:, : energies.shape[1]]
-        if (np.diff(variables) == 1).all() and len(variables):
+        if is_run:
             rows[variables[0] : variables[-1] + 1] += energies
         else:
             np.add.at(rows, variables, energies)
@@ -47,6 +56,7 @@ class UnaryCosts:
             model.constant += float(rows[~model.free, model.values[~model.free]].sum())
             rows = np.ascontiguousarray(rows[model.free, : model.states[model.free].max(initial=1)])
         if len(model.graph._variables.sizes) > 1:
+            rows = np.require(rows, requirements="W")
             rows[np.arange(rows.shape[1]) >= model.states[model.free, None]] = np.inf
         suspects = np.flatnonzero(rows[:, 0] == np.inf)
         model.refuse_infeasible(np.flatnonzero(model.free)[suspects[rows[suspects].min(axis=1) == np.inf]])

@@ -34,7 +34,10 @@ class ArcLists(NamedTuple):
 
 
 class Network(NamedTuple):
-    """Finite excesses, and residual capacities from 0 to +inf. Each node's arcs are in the order of their heads."""
+    """Excesses, and residual capacities from 0 to +inf. Each node's arcs are in the order of their heads.
+
+    An excess may be infinite if some cut is finite. Arcs that lead beyond the last node are ignored.
+    """
 
     excess: Floats
     residual: Floats
