@@ -57,6 +57,7 @@ SAMPLES = (
     Sample("camera", "scratches", scratch_mask, detail=(160, 270)),
     Sample("coffee", "text", text_mask, detail=(250, 215)),
 )
+QUICK: dict[str, dict[str, Any]] = {"discrete": {"levels": 32}}  # options that keep the demo short
 
 
 FLIP_RATE, COUPLING = 0.2, 0.7
@@ -72,7 +73,8 @@ def inpainting_trial(sample: Sample) -> Trial:
     def score(restored: NDArray[Any]) -> str:
         return f"{psnr(original, restored, mask=hole):.1f} dB in the hole"
 
-    attempts = [_attempt(method, partial(inpaint, damaged, hole, method=method), score) for method in METHODS]
+    restore = partial(inpaint, damaged, hole)
+    attempts = [_attempt(name, partial(restore, method=name, **QUICK.get(name, {})), score) for name in METHODS]
     damage = f"{sample.damage}, {hole.mean():.0%} missing"
     return Trial(sample.name, sample.detail, original, damaged, damage, attempts)
 

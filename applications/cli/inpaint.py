@@ -22,7 +22,7 @@ def inpaint(
     mask: Annotated[Path, typer.Argument(metavar="MASK", help="Of the same size; white is missing.")],
     output: OutputOption,
     method: Annotated[
-        str | None, typer.Option("--method", metavar="NAME", help="biharmonic (the default) or gaussian.")
+        str | None, typer.Option("--method", metavar="NAME", help="biharmonic (the default), gaussian or discrete.")
     ] = None,
     alpha: Annotated[
         float | None,
@@ -32,6 +32,14 @@ def inpaint(
         float | None,
         typer.Option("--beta", metavar="B", help="For gaussian: the tie to the known pixels at the rim."),
     ] = None,
+    levels: Annotated[
+        int | None,
+        typer.Option("--levels", metavar="N", help="For discrete: how many grey levels to choose from."),
+    ] = None,
+    cap: Annotated[
+        float | None,
+        typer.Option("--cap", metavar="C", help="For discrete: the jump, in pixel values, that counts as an edge."),
+    ] = None,
     engine: EngineOption = None,
     as_json: JsonOption = False,
     overwrite_input: OverwriteInputOption = False,
@@ -40,6 +48,7 @@ def inpaint(
     picture, hole = applications.read_image(image), applications.read_mask(mask)
     if not overwrite_input:
         protect_inputs(output, image, mask)
-    restore = partial(applications.inpaint, mask=hole, method=method, **given(alpha=alpha, beta=beta))
+    options = given(alpha=alpha, beta=beta, levels=levels, cap=cap)
+    restore = partial(applications.inpaint, mask=hole, method=method, **options)
     done, seconds = restore_file("Inpainting", restore, picture, output, engine, {})
     report(done, seconds, output, as_json, "filled", hole_pixels=int(hole.sum()))

@@ -7,15 +7,19 @@ from numpy.typing import ArrayLike
 
 from applications._choices import check_choices
 from applications.inpainting.biharmonic import biharmonic_model
+from applications.inpainting.discrete import discrete_model
 from applications.inpainting.gaussian import gaussian_model
 from applications.inpainting.model import InpaintingModel
 from applications.restoration import Restoration
-from inference import Callback, Engine, LinearSolve
+from inference import TRWS, Callback, Engine, LinearSolve
 
 METHODS: dict[str, Callable[..., InpaintingModel]] = {
     "gaussian": gaussian_model,
     "biharmonic": biharmonic_model,
+    "discrete": discrete_model,
 }
+# Other methods are Gaussian, for `LinearSolve`. The picture stops changing long before the bound does.
+_ENGINES: dict[str, Engine] = {"discrete": TRWS(tolerance=1e-2)}
 _DEFAULT = "biharmonic"
 
 
@@ -36,14 +40,15 @@ def inpaint(
         Boolean, integer or float, in any range. What lies in the hole is never read, and may be NaN.
     mask : array, shape (height, width)
         True, or not zero, where a pixel is missing.
-    method : {"biharmonic", "gaussian"}, optional
+    method : {"biharmonic", "gaussian", "discrete"}, optional
         By default the best general method, which may change between releases: now "biharmonic".
     engine : Engine, optional
-        By default `LinearSolve`.
+        By default `LinearSolve`, or `TRWS` for "discrete".
     callback : callable, optional
         Passed to the engine.
     **options
-        Those of the method, which must then be named: see `gaussian_model` and `biharmonic_model`.
+        Those of the method, which must then be named: see `gaussian_model`, `biharmonic_model` and
+        `discrete_model`.
 
     Returns
     -------
@@ -59,7 +64,8 @@ def inpaint(
     array([[ 0, 10, 20, 30, 40, 50]], dtype=uint8)
     """
     check_choices("inpainting", METHODS, method, engine, options)
-    method, engine = method or _DEFAULT, engine or LinearSolve()
+    method = method or _DEFAULT
+    engine = engine or _ENGINES.get(method, LinearSolve())
     model = METHODS[method](image, mask, **options)
     result = None
     if model.variables.size:

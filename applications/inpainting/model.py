@@ -37,14 +37,18 @@ class InpaintingModel:
 
     graph: FactorGraph
     variables: Ints = field(repr=False)
-    init: Floats = field(repr=False)
+    init: Array = field(repr=False)
     parameters: Mapping[str, Any]
     _hole: Hole = field(repr=False)
     _clip: bool = field(default=False, repr=False)
+    _levels: Floats | None = field(default=None, repr=False)  # For each channel, the value of each label.
 
     def to_image(self, state: ArrayLike) -> Array:
         """Return a copy of the image, of the same dtype, with the hole filled from `state`."""
-        return self._hole.filled(self.graph._as_state(state, "state")[self.variables], clip=self._clip)
+        values = self.graph._as_state(state, "state")[self.variables]
+        if self._levels is not None:
+            values = np.take_along_axis(self._levels, values.astype(np.int64), axis=1)
+        return self._hole.filled(values, clip=self._clip)
 
 
 def level_start(known: Floats, count: int) -> Floats:

@@ -9,7 +9,7 @@ from inference._min_convolution import cost_shape, min_convolve, search_space
 @pytest.mark.parametrize("cap", [0.5, 1, 3.5, 150, np.inf])
 def test_distances_match_every_pair(power, cap):
     generator = np.random.default_rng(0)
-    for labels in [1, 2, 3, 10, 16, 31, 64, 77]:
+    for labels in [1, 2, 3, 10, 16, 31, 32, 33, 64, 77, 300]:
         table = np.minimum(np.abs(np.subtract.outer(*[np.arange(labels)] * 2)) ** float(power), cap)
         shape, out = cost_shape(PairCost("distance", table[None], power, cap)), np.empty(labels)
         for weight in [-1.5, 0.0, 0.01, 1.0, 1e9] * 6:

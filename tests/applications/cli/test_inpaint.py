@@ -56,6 +56,12 @@ def test_json_reports_the_run(gmodels):
     assert np.array_equal(read_image("out.png").pixels, expected.image)
 
 
+def test_discrete_takes_its_options_and_has_its_own_engine(gmodels):
+    report = json.loads(gmodels(f"{COMMAND} --method discrete --levels 8 --cap 40 --json").out)
+    assert (report["parameters"], report["engine"]) == ({"levels": 8, "cap": 40}, "trws")
+    assert np.array_equal(read_image("out.png").pixels, inpaint(IMAGE, HOLE, method="discrete", levels=8, cap=40).image)
+
+
 def test_an_empty_mask_copies_the_image(gmodels):
     write_image("mask.png", np.zeros_like(HOLE))
     report = json.loads(gmodels(f"{COMMAND} --json").out)

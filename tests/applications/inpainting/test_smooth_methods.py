@@ -12,7 +12,7 @@ from applications.inpainting import biharmonic_model, gaussian_model
 from gmodels.forms import gaussian_form
 from inference import GaussSeidel, LinearSolve
 
-both_methods = pytest.mark.parametrize("method", ["gaussian", "biharmonic"])
+each_method = pytest.mark.parametrize("method", ["gaussian", "biharmonic", "discrete"])
 
 
 def central_hole(shape=(12, 14)):
@@ -67,7 +67,7 @@ def test_a_peak_is_restored_unless_clipped():
     assert inpaint(hill, mask, method="biharmonic").image.max() == hill[~mask].max()
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize("dtype", [bool, "u1", "i2", ">u2", "i8", "u8", "f2", "f4", "f8"])
 @pytest.mark.parametrize("channels", [(), (1,), (3,)])
 @pytest.mark.parametrize("order", "CF")
@@ -82,14 +82,14 @@ def test_shape_dtype_and_known_bits_are_kept(method, dtype, channels, order):
     assert restored[mask].min() >= float(image.min()) * (1 - 1e-12)
 
 
-@both_methods
+@pytest.mark.parametrize("method", ["gaussian", "biharmonic"])
 def test_colour_goes_channel_by_channel(method):
     image, mask = data.astronaut()[100:140, 200:250], central_hole((40, 50))
     apart = [inpaint(image[..., channel], mask, method=method).image for channel in range(3)]
     assert np.array_equal(inpaint(image, mask, method=method).image, np.dstack(apart))
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize("level", [np.float64(0.5), np.uint8(128), np.uint16(40000), np.float32(40000)])
 @pytest.mark.parametrize("side", [12, 200])
 def test_a_constant_image_stays_constant(method, level, side):
@@ -98,7 +98,7 @@ def test_a_constant_image_stays_constant(method, level, side):
     assert_allclose(restored, level, rtol=1e-13)
 
 
-@both_methods
+@each_method
 def test_heights_with_nan_in_the_hole(method):
     heights, mask = np.linspace(-50, 3000, 168, dtype=np.float32).reshape(12, 14), central_hole()
     restored = inpaint(np.where(mask, np.nan, heights), mask, method=method).image
@@ -107,7 +107,7 @@ def test_heights_with_nan_in_the_hole(method):
     assert np.abs(restored - heights).max() < 200
 
 
-@both_methods
+@each_method
 @pytest.mark.parametrize("shape", [(1, 2), (2, 1), (2, 2), (1, 9), (70, 70)])
 def test_one_known_pixel_is_enough(method, shape):
     image = np.zeros(shape, np.uint8)
@@ -115,7 +115,7 @@ def test_one_known_pixel_is_enough(method, shape):
     assert (inpaint(image, image == 0, method=method).image == 77).all()
 
 
-@both_methods
+@each_method
 def test_an_empty_mask_returns_a_copy(method):
     image = data.camera()[:9, :9]
     done = inpaint(image, np.zeros((9, 9), bool), method=method)
@@ -123,7 +123,7 @@ def test_an_empty_mask_returns_a_copy(method):
     assert not np.shares_memory(done.image, image)
 
 
-@both_methods
+@each_method
 def test_masks_of_every_kind_agree(method):
     image, mask = data.camera()[200:212, 200:214], central_hole()
     expected = inpaint(image, mask, method=method).image
@@ -133,7 +133,7 @@ def test_masks_of_every_kind_agree(method):
         assert np.array_equal(inpaint(image, other, method=method).image, expected)
 
 
-@both_methods
+@each_method
 def test_cost_follows_the_hole(method):
     image, mask = np.zeros((3000, 3000), np.uint8), np.zeros((3000, 3000), bool)
     mask[:5, :40] = mask[-30:, -4:] = True
