@@ -26,10 +26,10 @@ _LAST_TICK = 2**30
 # has no depth, and keeps the next orphan of the queue there.
 LINK = np.dtype([("parent", "u4"), ("arc", "u4"), ("checked", "i4"), ("depth", "u4")])
 # A block is the nodes from `low` to `high`, and was two blocks that met at `seam`. Its clock counts paths, and is 0
-# until it has trees. Active nodes queue in a ring, and the first has grown along `scanned` of its arcs. The padding
-# keeps threads out of each other's cache lines.
+# until it has trees. Active nodes queue in a ring, and the first has grown along `scanned` of its arcs. If it is
+# `one_sided`, only the source's tree starts out active. The padding keeps threads out of each other's cache lines.
 _QUEUES = ["first_active", "actives", "scanned", "is_disturbed", "first_orphan", "last_orphan", "orphans"]
-_COUNTERS = ["low", "high", "seam", "clock", "steps", *_QUEUES]
+_COUNTERS = ["low", "high", "seam", "clock", "steps", "one_sided", *_QUEUES]
 BLOCK = np.dtype({"names": _COUNTERS, "formats": ["i8"] * len(_COUNTERS), "itemsize": 256})
 NO_SEAM = -1
 
@@ -111,6 +111,8 @@ def _activate_frontier(lists: ArcLists | None, forest: Forest, block: Any, start
     for index in range(start, stop):
         node = np.uint32(index)
         side, can_grow = tree[node], False
+        if block.one_sided and side != SOURCE:
+            continue
         first, last = arcs_of(lists, shifts, node)
         for arc in range(first, last):
             head = head_of(lists, shifts, node, arc)

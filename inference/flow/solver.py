@@ -30,6 +30,10 @@ class MaxFlow:
     network : Network
     occupied : ndarray of bool, optional
         The nodes that are not holes in a lattice. With it, the blocks are those of the same network without holes.
+    block_nodes : int, optional
+        The size of the first blocks.
+    one_sided : bool
+        Search from the source alone at first, which is quicker where most nodes lean to the sink.
 
     Examples
     --------
@@ -41,8 +45,15 @@ class MaxFlow:
     (array([ True, False]), 1.0)
     """
 
-    def __init__(self, network: Network, occupied: Bools | None = None) -> None:
-        count = len(network.excess)
+    def __init__(
+        self,
+        network: Network,
+        occupied: Bools | None = None,
+        *,
+        block_nodes: int | None = None,
+        one_sided: bool = False,
+    ) -> None:
+        count, size = len(network.excess), block_nodes or _BLOCK_NODES
         self._network = network
         self._forest = Forest(
             network.excess,
@@ -53,9 +64,10 @@ class MaxFlow:
             is_active=np.empty(count, bool),
             active_ring=np.empty(count, np.uint32),
         )
-        lows = np.arange(0, count, _BLOCK_NODES) if occupied is None else np.flatnonzero(occupied)[::_BLOCK_NODES]
+        lows = np.arange(0, count, size) if occupied is None else np.flatnonzero(occupied)[::size]
         self._blocks = np.zeros(len(lows), BLOCK)
         self._blocks["low"], self._blocks["high"] = lows, np.append(lows, count)[1:]
+        self._blocks["one_sided"] = one_sided
 
     @property
     def is_maximal(self) -> bool:

@@ -32,6 +32,8 @@ class Expansions:
         self._labelling, model = labelling, labelling.model
         self._most_proofs = memory / max(model.weights.nbytes + len(model.unary), 1)
         self._has_forbidden = model.unary.max(initial=0) == np.inf
+        # The commonest labels go first: they settle most variables, and later cuts then have less to undo.
+        self._order = np.argsort(-np.bincount(labelling.labels, minlength=model.unary.shape[1]), kind="stable")
         self.forget()
 
     def forget(self) -> None:
@@ -43,7 +45,7 @@ class Expansions:
         return bool((self._tried == self._labelling.clock).all())
 
     def cycle(self) -> None:
-        for label in range(len(self._tried)):
+        for label in self._order.tolist():
             if self._tried[label] < self._labelling.clock:
                 self.expand(label)
 
@@ -67,7 +69,7 @@ class Expansions:
         region = movable & (proof.unchecked | (labelling.disturbed >= self._tried[label]))
         while True:
             move = _move(label, movable, region, proof.flows)
-            gainers = move.members[labelling.network(move)[0].excess > 0]
+            gainers = move.members[labelling.excesses(move) > 0]
             proof.unchecked = region = np.zeros_like(movable)
             if not len(gainers):
                 return gainers

@@ -10,8 +10,9 @@ from gmodels.forms import PairwiseForm
 from inference._threads import in_parallel
 from inference.flow.network import ArcLists, Indices, Network
 from inference.flow.solver import MaxFlow
-from inference.moves.reduction import ROUNDING, Model, Move, fill_network, model_of, pair_cost, record_flows
+from inference.moves.reduction import OWN, ROUNDING, Arcs, Model, Move, fill_network, model_of, pair_cost, record_flows
 
+_BLOCK_NODES = 2**14
 _WORK_AN_ARC = 10
 _RELABELLED_A_CALL = 2**20
 
@@ -33,29 +34,29 @@ class Labelling:
         self.label_disturbed = np.zeros(form.unary.shape[1], np.int64)
         self._proposed, self._is_late = self.labels.copy(), is_late
         self._degrees = np.diff(self.model.starts[:-1])
+        arcs = len(self.model.heads)  # Every move borrows the same memory for its arcs.
+        self._buffers = np.empty(arcs, np.uint32), np.empty(arcs, np.uint32), np.empty(arcs), np.empty(arcs)
 
-    def network(self, move: Move) -> tuple[Network, Floats]:
-        """The network of `move`, holding its flows, and the capacities without them."""
+    def excesses(self, move: Move, arcs: Arcs | None = None) -> Floats:
+        """What each member gains by choosing 1, given the flows. It also fills in `arcs`."""
         self._check_time()
         count = len(move.members)
-        starts = np.zeros(count + 1, np.uint32)
-        np.cumsum(self._degrees.take(move.members), out=starts[1:])
-        arcs = int(starts[-1])
-        lists = ArcLists(starts, np.empty(arcs, np.uint32), np.empty(arcs, np.uint32))
-        excess, capacity, residual = np.empty(count), np.empty(arcs), np.empty(arcs)
-        arguments = self.model, self.labels, move, lists, excess, capacity, residual
-        in_parallel(fill_network, count, *arguments, work=_WORK_AN_ARC * arcs)
-        return Network(excess, residual, lists, np.empty(0, np.int64), self.model.reach), capacity
+        excess, work = np.empty(count), _WORK_AN_ARC * len(self.model.heads) * count / max(len(self.labels), 1)
+        in_parallel(fill_network, count, self.model, self.labels, move, excess, arcs, work=work)
+        return excess
 
     def cut(self, move: Move) -> Bools:
         """The fewest members whose choosing 1 is best, if arcs to those left out are ignored. Updates the flows."""
-        network, capacity = self.network(move)
-        flow = MaxFlow(network)
+        starts = np.zeros(len(move.members) + 1, np.uint32)
+        np.cumsum(self._degrees.take(move.members), out=starts[1:])
+        arcs = Arcs._make([starts, *(buffer[: starts[-1]] for buffer in self._buffers)])
+        lists = ArcLists(starts, arcs.heads, arcs.sisters)
+        network = Network(self.excesses(move, arcs), arcs.residual, lists, np.empty(0, np.int64), self.model.reach)
+        flow = MaxFlow(network, block_nodes=_BLOCK_NODES, one_sided=move.zero == OWN)
         while not flow.is_maximal:
             self._check_time()
             flow.advance(self._is_late)
-        arguments = self.model, move, network.lists, capacity, network.residual
-        in_parallel(record_flows, len(move.members), *arguments, work=2 * len(capacity))
+        in_parallel(record_flows, len(move.members), self.model, move, arcs, work=2 * len(arcs.heads))
         return flow.source_side()
 
     def relabel(self, variables: Indices, labels: Indices | int) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 from gmodels._arrays import Floats, Ints, frozen
 from gmodels._jit import inline_kernel
 from gmodels.forms import PairwiseForm
-from inference.flow.network import ArcLists, Index, Indices, listed_network
+from inference.flow.network import Index, Indices, listed_network
 
 # The place of a variable that is not in the network. The search ignores arcs to such nodes.
 FIXED, LEFT_OUT = 2**32 - 1, 2**32 - 2
@@ -28,7 +28,7 @@ class Model(NamedTuple):
     """The pairwise form as each variable sees it: its arcs, as in `ArcLists`, and the edge that each belongs to."""
 
     unary: Floats
-    tables: Floats
+    costs: Floats  # The pair tables, flat.
     weights: Floats
     table_of: Ints
     starts: Indices
@@ -43,7 +43,8 @@ def model_of(form: PairwiseForm) -> Model:
     # With the edges' numbers as capacities, a network lists them arc by arc.
     _, edges, lists, _, reach = listed_network(np.empty(len(form.unary)), form.edges, numbers, numbers)
     assert lists is not None
-    costs = (frozen(np.ascontiguousarray(each)) for each in (form.unary, form.cost.tables, form.weights, form.table_of))
+    arrays = form.unary, form.cost.tables.reshape(-1), form.weights, form.table_of
+    costs = (frozen(np.ascontiguousarray(each)) for each in arrays)
     return Model._make([*costs, *lists, edges.astype(np.uint32), reach])
 
 
@@ -57,50 +58,64 @@ class Move(NamedTuple):
     flows: Floats  # The f of each edge, from its lower end.
 
 
+class Arcs(NamedTuple):
+    """The arcs of a move's network, as in `ArcLists`. `capacity` is without any flow, and `residual` with it."""
+
+    starts: Indices
+    heads: Indices
+    sisters: Indices
+    capacity: Floats
+    residual: Floats
+
+
 @inline_kernel
 def pair_cost(model: Model, edge: Index, is_lower: bool, own: Index, other: Index) -> float:
     """The cost of an edge, seen from its lower or its upper end."""
-    table = np.uint64(model.table_of[edge]) if len(model.tables) > 1 else np.uint64(0)
     row, column = (own, other) if is_lower else (other, own)
-    return float(model.weights[edge] * model.tables[table, row, column])
+    entry = _table(model, edge) + row * np.uint64(model.unary.shape[1]) + column
+    return float(model.weights[edge] * model.costs[entry])
+
+
+@inline_kernel
+def _table(model: Model, edge: Index) -> Index:
+    """Where the table of an edge starts in `costs`."""
+    size = model.unary.shape[1] * model.unary.shape[1]
+    return np.uint64(model.table_of[edge] * size if len(model.costs) > size else 0)
 
 
 @inline_kernel
 def fill_network(
-    model: Model,
-    labels: Indices,
-    move: Move,
-    lists: ArcLists,
-    excess: Floats,
-    capacity: Floats,
-    residual: Floats,
-    first: int,
-    last: int,
+    model: Model, labels: Indices, move: Move, excess: Floats, arcs: Arcs | None, first: int, last: int
 ) -> None:
-    """Give members their excesses and arcs. `capacity` is without any flow, and `residual` with the move's."""
-    one = np.uint32(move.one)
+    """Give members their excesses, and their arcs if those are wanted."""
+    one, width = np.uint32(move.one), np.uint64(model.unary.shape[1])
     for place in range(np.uint64(first), np.uint64(last)):
-        node, slot = move.members[place], np.uint64(lists.starts[place])
+        node = move.members[place]
+        begin, end = np.uint64(model.starts[node]), np.uint64(model.starts[node + np.uint64(1)])
         zero = labels[node] if move.zero == OWN else np.uint32(move.zero)
         gain = model.unary[node, zero] - model.unary[node, one]
         size = abs(gain)
-        for arc in range(np.uint64(model.starts[node]), np.uint64(model.starts[node + 1])):
+        for arc in range(begin, end):
             head, edge = model.heads[arc], model.edges[arc]
             there, is_lower = move.places[head], node < head
             other = labels[head] if move.zero == OWN or there == FIXED else zero
-            e00, e10 = pair_cost(model, edge, is_lower, zero, other), pair_cost(model, edge, is_lower, one, other)
+            weight, table = model.weights[edge], _table(model, edge)
+            down, across = (width, np.uint64(1)) if is_lower else (np.uint64(1), width)
+            row0, row1 = table + zero * down, table + one * down
+            e00, e10 = weight * model.costs[row0 + other * across], weight * model.costs[row1 + other * across]
             if there == FIXED:
                 share, room, flow = e10 - e00, 0.0, 0.0
             else:
-                e01, e11 = pair_cost(model, edge, is_lower, zero, one), pair_cost(model, edge, is_lower, one, one)
+                e01, e11 = weight * model.costs[row0 + one * across], weight * model.costs[row1 + one * across]
                 flow = move.flows[edge] if is_lower else -move.flows[edge]
                 share, room, flow = _split(e00, e01, e10, e11, flow, is_lower)
             gain -= share
             size += abs(share) + abs(flow)
-            lists.heads[slot], capacity[slot], residual[slot] = there, room, room - flow
-            if there < LEFT_OUT:
-                lists.sisters[slot] = lists.starts[there] + model.sisters[arc] - model.starts[head]
-            slot += np.uint64(1)
+            if arcs is not None:
+                slot = arcs.starts[place] + arc - begin
+                arcs.heads[slot], arcs.capacity[slot], arcs.residual[slot] = there, room, room - flow
+                if there < LEFT_OUT:
+                    arcs.sisters[slot] = arcs.starts[there] + model.sisters[arc] - model.starts[head]
         # What is only rounding would start searches for nothing.
         excess[place] = 0.0 if abs(gain) < ROUNDING * size else gain
 
@@ -134,15 +149,14 @@ def _forced_share(e00: float, e01: float, e10: float, e11: float, is_lower: bool
 
 
 @inline_kernel
-def record_flows(
-    model: Model, move: Move, lists: ArcLists, capacity: Floats, residual: Floats, first: int, last: int
-) -> None:
+def record_flows(model: Model, move: Move, arcs: Arcs, first: int, last: int) -> None:
     """Read each edge's flow off the fuller of its arcs, which holds less rounding. If both are infinite, it is lost."""
+    starts, heads, sisters, capacity, residual = arcs
     for place in range(np.uint64(first), np.uint64(last)):
         arc = np.uint64(model.starts[move.members[place]])
-        for slot in range(np.uint64(lists.starts[place]), np.uint64(lists.starts[place + np.uint64(1)])):
-            if place < lists.heads[slot] < LEFT_OUT:
-                sister = lists.sisters[slot]
+        for slot in range(np.uint64(starts[place]), np.uint64(starts[place + np.uint64(1)])):
+            if place < heads[slot] < LEFT_OUT:
+                sister = sisters[slot]
                 if residual[sister] < residual[slot]:
                     move.flows[model.edges[arc]] = residual[sister] - capacity[sister]
                 elif residual[slot] < np.inf:

@@ -16,7 +16,6 @@ from inference import (
     UnsupportedModelError,
 )
 from inference._monitor import Monitor
-from inference.flow import solver
 from inference.moves.expansions import Expansions
 from inference.moves.labelling import Labelling
 from inference.moves.submodularity import find_fault
@@ -121,7 +120,7 @@ def test_lattice_and_list_agree(engine, options):
 @both
 def test_neither_scale_nor_blocks_matter(engine, monkeypatch):
     plain = engine().run(image((20, 20))).state
-    monkeypatch.setattr(solver, "_BLOCK_NODES", 64)
+    monkeypatch.setattr("inference.moves.labelling._BLOCK_NODES", 64)
     for scale in 1e-200, 1e200:
         assert np.array_equal(engine().run(image((20, 20), scale=scale)).state, plain)
 
