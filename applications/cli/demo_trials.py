@@ -57,7 +57,8 @@ SAMPLES = (
     Sample("camera", "scratches", scratch_mask, detail=(160, 270)),
     Sample("coffee", "text", text_mask, detail=(250, 215)),
 )
-QUICK: dict[str, dict[str, Any]] = {"discrete": {"levels": 32}}  # options that keep the demo short
+# Options that keep the demo short.
+QUICK: dict[str, dict[str, Any]] = {"discrete": {"levels": 32, "callback": lambda step: step.iteration == 2}}
 
 
 FLIP_RATE, COUPLING = 0.2, 0.7

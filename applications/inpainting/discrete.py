@@ -30,6 +30,8 @@ def discrete_model(
 ) -> InpaintingModel:
     """Build the graph of ``inpaint(method="discrete")``, for `TRWS`, `BeliefPropagation` or moves.
 
+    The cost is not a metric, so `AlphaExpansion` needs ``truncate=True``; `AlphaBetaSwap` takes it as it is.
+
     Parameters
     ----------
     image, mask

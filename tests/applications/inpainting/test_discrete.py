@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from skimage import data
 
-import inference
 from applications import inpaint
 from applications.evaluation import psnr
 from applications.images.degradations import text_mask
 from applications.inpainting import discrete_model
+from inference import TRWS, AlphaBetaSwap, AlphaExpansion, BeliefPropagation
 
 
 def test_the_energy_is_a_truncated_quadratic():
@@ -41,17 +41,17 @@ def test_a_flat_channel_stays_flat():
 
 
 @pytest.mark.filterwarnings("ignore::inference.ConvergenceWarning")
-@pytest.mark.parametrize("name", ["TRWS", "BeliefPropagation", "AlphaExpansion", "AlphaBetaSwap"])
-def test_each_engine_restores_a_photograph(name):
+@pytest.mark.parametrize("engine", [TRWS(), BeliefPropagation(), AlphaExpansion(truncate=True), AlphaBetaSwap()])
+def test_each_engine_restores_a_photograph(engine):
     image, mask = data.astronaut()[100:140, 200:250], text_mask((512, 512))[100:140, 200:250]
-    done = inpaint(image, mask, method="discrete", levels=24, engine=getattr(inference, name)())
+    done = inpaint(image, mask, method="discrete", levels=24, engine=engine)
     smooth = inpaint(image, mask, method="gaussian")
     assert psnr(image, done.image, mask=mask) > psnr(image, smooth.image, mask=mask) - 2
 
 
 def test_the_default_engine_converges():
     done = inpaint(data.camera()[:128, 150:278], text_mask((128, 128)), method="discrete")
-    assert isinstance(done.engine, inference.TRWS)
+    assert isinstance(done.engine, TRWS)
     assert done.result.converged
 
 
