@@ -23,6 +23,9 @@ class Restoration:
         The engine that was chosen or given.
     result : inference.Result or None
         The engine's own result; None if there was nothing to restore.
+    uncertainty : ndarray or None
+        If asked for: each value's posterior standard deviation, in the image's shape and units; or, for a
+        two-level image, the probability that each pixel is the lighter level, shape (height, width).
     """
 
     image: Array = field(repr=False)
@@ -30,3 +33,4 @@ class Restoration:
     parameters: Mapping[str, Any]
     engine: Engine
     result: Result | None
+    uncertainty: Array | None = field(default=None, repr=False)

@@ -44,12 +44,23 @@ def draw(graph: FactorGraph, axes: "Axes | None" = None) -> "Axes":
     nx.draw_networkx_edges(network, places, ax=axes, edge_color="0.6")
     for number, group in enumerate(graph.factors):
         points = np.array([places["factor", number, index] for index in range(len(group))]).reshape(-1, 2)
-        axes.scatter(*points.T, s=60, marker="s", color=f"C{number % 10}", label=type(group).__name__, zorder=2)
+        axes.scatter(
+            points[:, 0], points[:, 1], s=60, marker="s", color=f"C{number % 10}", label=type(group).__name__, zorder=2
+        )
     for node, data in network.nodes(data=True):
         if not data["bipartite"]:
             text = f"{node}\n= {_value(graph, data)}" if "value" in data else str(node)
             ring = {"boxstyle": "circle", "facecolor": "0.82" if "value" in data else "white", "edgecolor": "0.2"}
-            axes.text(*places[node], text, ha="center", va="center", fontsize=9, bbox=ring, parse_math=False)
+            axes.text(
+                places[node][0],
+                places[node][1],
+                text,
+                ha="center",
+                va="center",
+                fontsize=9,
+                bbox=ring,
+                parse_math=False,
+            )
     if 0 < len(graph.factors) <= 10:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.update_datalim(np.array([(0, 0), *places.values()]))

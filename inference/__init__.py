@@ -1,6 +1,7 @@
 """Engines that run on the factor graphs of `gmodels`."""
 
 from gmodels import InfeasibleModelError, SingularModelError, UnsupportedModelError
+from inference.automatic import infer
 from inference.engine import Callback, Engine, Progress
 from inference.engines.alpha_beta_swap import AlphaBetaSwap
 from inference.engines.alpha_expansion import AlphaExpansion
@@ -45,4 +46,5 @@ __all__ = [
     "Step",
     "StopReason",
     "UnsupportedModelError",
+    "infer",
 ]

@@ -1,6 +1,5 @@
 """The bookkeeping that all engines share: the trace, the callback, the limits and the warning."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from time import perf_counter
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from gmodels import FactorGraph
 from gmodels._arrays import Array
 from inference.engine import Callback, Progress
-from inference.errors import ConvergenceWarning
+from inference.errors import warn_unconverged
 from inference.result import Guarantee, Result, Step, StopReason
 
 
@@ -66,10 +65,9 @@ class Monitor:
         """Close the run. Call it straight from `run`, so that a warning points at the user's line."""
         if self.stop_reason in (StopReason.MAX_ITERATIONS, StopReason.TIME_LIMIT):
             residual = self.trace[-1].residual if self.trace else None
-            warnings.warn(
+            warn_unconverged(
                 f"{self.engine_name} stopped after {len(self.trace)} iterations without converging"
                 f"{'' if residual is None else f' (residual {residual:.2g})'}; it reached its {self.stop_reason}",
-                ConvergenceWarning,
                 stacklevel=3,
             )
         return Result(

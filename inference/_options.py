@@ -27,6 +27,7 @@ def check_number(engine: object, name: str, is_valid: Callable[[Any], bool], rul
 def check_count(engine: object, name: str, *, least: int) -> None:
     rule = f"a whole number, {least} or more"
     check_number(engine, name, lambda value: isinstance(value, Integral) and int(value) >= least, rule)
+    object.__setattr__(engine, name, int(getattr(engine, name)))  # NumPy's small integers would wrap round.
 
 
 def check_choice(engine: object, name: str, *choices: object) -> None:

@@ -14,7 +14,7 @@ class Guarantee(StrEnum):
     """Something that a run proves about its result, up to rounding and the engine's tolerance."""
 
     OPTIMAL = "optimal"
-    """No state has a lower energy. In a Gaussian model that state is the mean."""
+    """No state has a lower energy. In a Gaussian model that state is the mean, to a relative residual of 1e-8."""
     LOCAL_OPTIMUM = "local_optimum"
     """No change of a single variable lowers the energy."""
     EXACT_MARGINALS = "exact_marginals"

@@ -11,8 +11,9 @@ from applications.cli.demo import demo
 from applications.cli.denoise import denoise
 from applications.cli.errors import run_plainly
 from applications.cli.inpaint import inpaint
+from applications.cli.solve import solve
 
-_COMMANDS = (inpaint, denoise, degrade, demo)
+_COMMANDS = (inpaint, denoise, degrade, solve, demo)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:
@@ -32,7 +33,7 @@ def _gmodels(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Restore images with Markov random fields."""
+    """Restore images, and solve models, with Markov random fields."""
     if context.invoked_subcommand is None:
         print(context.get_help())
 

@@ -13,6 +13,7 @@ from applications.cli.options import (
     JsonOption,
     OutputOption,
     OverwriteInputOption,
+    SeedOption,
     SigmaOption,
     protect_inputs,
 )
@@ -34,7 +35,7 @@ def denoise(
     ] = None,
     neighbours: Annotated[int | None, typer.Option("--neighbours", metavar="N", help="4 (the default) or 8.")] = None,
     engine: EngineOption = None,
-    seed: Annotated[int | None, typer.Option("--seed", metavar="N", help="For an engine that draws at random.")] = None,
+    seed: SeedOption = None,
     as_json: JsonOption = False,
     overwrite_input: OverwriteInputOption = False,
 ) -> None:

@@ -20,20 +20,26 @@ def engine_classes() -> dict[str, "type[Engine]"]:
     }
 
 
-def engine_name(engine_class: type) -> str:
+def engine_name(kind: type) -> str:
     """Return the name of an engine class as the command line spells it, such as ``linear-solve``."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", engine_class.__name__).lower()
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", kind.__name__).lower()
+
+
+def engine_class(name: str) -> "type[Engine]":
+    """Return the engine class called `name`. Case, hyphens and underscores do not matter."""
+    classes = engine_classes()
+    for known, found in classes.items():
+        if _letters(known) == _letters(name):
+            return found
+    raise ValueError(f"unknown engine {name!r}; choose from {', '.join(sorted(classes))}")
 
 
 def make_engine(name: str, **options: object) -> "Engine":
-    """Return the engine called `name`. Case, hyphens and underscores do not matter."""
-    classes = engine_classes()
-    for known, engine_class in classes.items():
-        if _letters(known) == _letters(name):
-            for option in options.keys() - signature(engine_class).parameters.keys():
-                raise ValueError(f"--{option.replace('_', '-')} does not apply to the engine {known}")
-            return engine_class(**options)
-    raise ValueError(f"unknown engine {name!r}; choose from {', '.join(sorted(classes))}")
+    """Return the engine called `name`, refusing options that it lacks."""
+    found = engine_class(name)
+    for option in sorted(options.keys() - signature(found).parameters.keys()):
+        raise ValueError(f"--{option.replace('_', '-')} does not apply to the engine {engine_name(found)}")
+    return found(**options)
 
 
 def _letters(name: str) -> str:

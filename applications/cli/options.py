@@ -20,16 +20,15 @@ SigmaOption = Annotated[
     float | None,
     typer.Option("--sigma", metavar="S", help="The deviation of Gaussian noise, in the image's units (of 255, say)."),
 ]
+SeedOption = Annotated[int | None, typer.Option("--seed", metavar="N", help="For an engine that draws at random.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]
 OverwriteInputOption = Annotated[
     bool, typer.Option("--overwrite-input", help="Allow the output to replace an input file.")
 ]
 
 
-def protect_inputs(output: Path, *inputs: Path) -> None:
+def protect_inputs(output: Path, *inputs: Path, hint: str = ", or add --overwrite-input") -> None:
     """Raise `ValueError` if `output` is one of the `inputs`, under any name or link."""
     for source in inputs:
         if output.exists() and output.samefile(source):
-            raise ValueError(
-                f"the output {output} is the input {source}; choose another name, or add --overwrite-input"
-            )
+            raise ValueError(f"the output {output} is the input {source}; choose another name{hint}")

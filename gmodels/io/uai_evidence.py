@@ -19,7 +19,7 @@ def read_uai_evidence(path: FilePath, graph: FactorGraph, *, case: int | None = 
     """
     words = Words(path)
     cases = words.whole("the number of cases") if _counts_cases(words) else 1
-    found = [_read_case(words, graph) for _ in range(cases)] if words.left else [{}]
+    found = [_read_case(words, graph) for _ in range(cases)]
     words.finish()
     if case is None and len(found) > 1:
         raise ModelError(f"{path} holds {len(found)} cases of evidence; choose one, from 0 to {len(found) - 1}")

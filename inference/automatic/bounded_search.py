@@ -20,6 +20,7 @@ from inference.automatic.relaxation import ROUNDING, Relaxation
 from inference.engine import Callback
 from inference.engines.exact.ordering import Eliminator
 from inference.engines.exact.tree import Layout
+from inference.local.factors import factors_of
 from inference.result import Guarantee, Result, StopReason
 
 _MOST_SWEEPS, _SHARE_OF_TIME_FOR_BOUND = 400, 0.25
@@ -33,7 +34,7 @@ _STEPS_BETWEEN_PROOFS = 20
 class BoundedSearch:
     """An engine that `infer` uses. It completes after `patience` steps that find nothing better."""
 
-    patience: int = 2000
+    patience: float = 3000
     time_limit: float | None = None
     seed: int | None = 0
 
@@ -60,7 +61,8 @@ class _Run:
 
     def __init__(self, form: TableForm, monitor: Monitor, seed: int | None) -> None:
         self.form, self.monitor = form, monitor
-        self.relaxation, self.neighbourhoods = Relaxation(form), NeighbourhoodSearch(form, seed)
+        model = factors_of(form)
+        self.relaxation, self.neighbourhoods = Relaxation(model), NeighbourhoodSearch(form, model, seed)
         self.best, self.energy, self.bound = form.unary.argmin(axis=1), np.inf, -np.inf
 
     @property
@@ -80,7 +82,9 @@ class _Run:
             self.relaxation.sweep()
             self.bound = self.relaxation.bound
             if self.bound == np.inf:
-                raise InfeasibleModelError("the model is infeasible: its hard constraints and evidence forbid every state")
+                raise InfeasibleModelError(
+                    "the model is infeasible: its hard constraints and evidence forbid every state"
+                )
             bounds.append(self.bound)
             if sweep % 5 == 0:
                 self.offer(self.relaxation.decode())
@@ -88,7 +92,7 @@ class _Run:
             if self._stops() or has_stalled or self.monitor.seconds > _SHARE_OF_TIME_FOR_BOUND * limit:
                 return
 
-    def search(self, patience: int) -> None:
+    def search(self, patience: float) -> None:
         idle, steps, is_untried = 0, self.neighbourhoods.improve(self.best), True
         while self.monitor.stop_reason is None:
             is_better = self.offer(next(steps))

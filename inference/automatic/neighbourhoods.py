@@ -15,6 +15,7 @@ from inference.automatic.relaxation import ROUNDING
 from inference.engines.exact import passes
 from inference.engines.exact.ordering import Eliminator
 from inference.engines.exact.tree import Layout
+from inference.local.factors import Factors
 
 # Each step's cliques have between so many entries: small ones are quick, and large ones see further.
 _CLIQUE_RANGE = (2.0**6, 2.0**11)
@@ -27,7 +28,8 @@ _IDLE_STEPS, _FAILED_DESCENTS = 4, 30
 class NeighbourhoodSearch:
     """Energies here leave out the form's constant, and count a finite penalty for each forbidden factor."""
 
-    def __init__(self, form: TableForm, seed: int | None) -> None:
+    def __init__(self, form: TableForm, model: Factors, seed: int | None) -> None:
+        self.model = model
         self.form, self.generator, self.eliminator = form, np.random.default_rng(seed), Eliminator(form, seed)
         self.pool: list[Layout] = []
         self.exact_costs = np.concatenate([form.energies, form.unary.reshape(-1)])
@@ -37,8 +39,6 @@ class NeighbourhoodSearch:
         penalty = finite.max() + (np.ptp(finite) + 1) * (form.num_factors + len(form.states))
         self.costs[: len(form.energies)] = np.minimum(form.energies, penalty)
         self.scale = float(np.std(finite)) or 1.0
-        self.factors = np.repeat(np.arange(form.num_factors), np.diff(form.scope_starts))
-        self.strides = _strides(form)
 
     def improve(self, state: Ints) -> Iterator[Ints]:
         """Yield the state after every step, for ever."""
@@ -74,7 +74,7 @@ class NeighbourhoodSearch:
 
     def _total(self, costs: Floats, state: Ints) -> float:
         form = self.form
-        places = np.bincount(self.factors, state[form.scope_variables] * self.strides, form.num_factors)
+        places = np.bincount(self.model.owners, state[form.scope_variables] * self.model.strides, form.num_factors)
         unary = len(form.energies) + form.unary.shape[1] * np.arange(len(state)) + state
         return float(costs[form.table_starts + places.astype(np.int64)].sum() + costs[unary].sum())
 
@@ -83,7 +83,10 @@ class NeighbourhoodSearch:
             return self.pool[self.generator.integers(len(self.pool))]
         largest = max(np.exp(self.generator.uniform(*np.log(_CLIQUE_RANGE))), self.form.unary.shape[1] ** 2)
         readiness = self.generator.random(len(self.form.states)) ** self.generator.uniform(0.3, 3)
-        self.pool = [*self.pool[1 - _POOL_SIZE :], Layout(self.form, self.eliminator.bounded(largest, readiness), False)]
+        self.pool = [
+            *self.pool[1 - _POOL_SIZE :],
+            Layout(self.form, self.eliminator.bounded(largest, readiness), False),
+        ]
         return self.pool[-1]
 
 
@@ -95,12 +98,3 @@ def best_given_held(layout: Layout, costs: Floats, state: Ints) -> Ints:
     store[: len(costs)] = costs
     passes.collect(layout, store, minimise=True)
     return passes.trace_back(layout.tree, store)
-
-
-def _strides(form: TableForm) -> Ints:
-    """For each variable of each scope, how far one step of its state moves in the table."""
-    strides, ends = np.ones(len(form.scope_variables), np.int64), form.scope_starts[1:]
-    for back in range(2, int(np.diff(form.scope_starts).max(initial=0)) + 1):
-        places = (ends - back)[np.diff(form.scope_starts) >= back]
-        strides[places] = strides[places + 1] * form.states[form.scope_variables[places + 1]]
-    return strides

@@ -19,7 +19,8 @@ from inference._monitor import Monitor
 from inference._options import check_choice, check_number, check_shared
 from inference._support import form_for, free_values
 from inference.engine import Callback
-from inference.linear.residuals import OPTIMAL_RESIDUAL, Residual
+from inference.linear.anchoring import proves_mean
+from inference.linear.residuals import Residual
 from inference.local.relaxation import Relaxation
 from inference.result import Guarantee, Result
 
@@ -80,5 +81,5 @@ class GaussSeidel:
             if monitor.stops(partial(form.expand, mean), converged=residual.size <= self.tolerance, **figures):
                 break
         state = form.expand(mean)
-        is_exact = monitor.converged and residual.size <= OPTIMAL_RESIDUAL
+        is_exact = monitor.converged and proves_mean(form, residual.size)
         return monitor.result(state, mean=state.copy(), guarantees=[Guarantee.OPTIMAL] if is_exact else [])

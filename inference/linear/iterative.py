@@ -80,7 +80,8 @@ def jacobi(diagonal: Floats) -> Preconditioner:
 def algebraic_multigrid(matrix: sparse.csr_array) -> Preconditioner:
     import pyamg  # Slow to import, and most runs never need it.
 
-    matrix = sparse.csr_array((matrix.data.copy(), *_int32(matrix.indices, matrix.indptr)), shape=matrix.shape)
+    scale = 1 / matrix.diagonal().max()  # PyAMG has absolute thresholds.
+    matrix = sparse.csr_array((matrix.data * scale, *_int32(matrix.indices, matrix.indptr)), shape=matrix.shape)
     if has_only_attraction(matrix):
         splitting = ("RS", {"second_pass": True})  # Without it, very uneven weights stall.
         levels = pyamg.ruge_stuben_solver(matrix, CF=splitting, max_coarse=200, coarse_solver="splu")
@@ -88,7 +89,8 @@ def algebraic_multigrid(matrix: sparse.csr_array) -> Preconditioner:
         # Local weights need no eigenvalue estimate, which would draw on NumPy's global random numbers.
         smooth = ("jacobi", {"weighting": "local"})
         levels = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth, max_coarse=200, coarse_solver="splu")
-    return _assigning(levels.aspreconditioner().matvec)
+    cycle = levels.aspreconditioner()
+    return _assigning(lambda r: cycle.matvec(scale * r))
 
 
 def factorisation(matrix: sparse.csr_array) -> Preconditioner:

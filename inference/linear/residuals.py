@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gmodels import ModelError
 from gmodels._arrays import Floats
 from gmodels._jit import vector_kernel
 from inference._threads import in_parallel
@@ -24,7 +25,9 @@ class Residual:
         self.vector = b.copy()
         self._sums = np.empty((2, block_count(len(b))))
         self._norms_of_b = self._norms()
-        self.size = 1.0 if self._norms_of_b.any() else 0.0
+        self.size = float(b.any())
+        if self.size and not (np.abs(np.log10(self._norms_of_b + 1e-300)) < 140).all():
+            raise ModelError("the model's numbers are too large or too small to square in float64; rescale them")
         if not self.size:
             x[:] = 0
         elif x.any():

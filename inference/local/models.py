@@ -22,6 +22,7 @@ from gmodels.forms import (
 )
 from inference._monitor import Monitor
 from inference._support import free_values
+from inference.linear.anchoring import proves_mean
 from inference.linear.residuals import OPTIMAL_RESIDUAL
 from inference.local.labels import Labels
 from inference.local.reals import Reals
@@ -105,4 +106,5 @@ def descend(form: Form, chains: Chains, monitor: Monitor, tolerance: float = OPT
             break
     if not monitor.converged or change.summed > OPTIMAL_RESIDUAL:
         return []
-    return [Guarantee.LOCAL_OPTIMUM, Guarantee.OPTIMAL] if isinstance(form, GaussianForm) else [Guarantee.LOCAL_OPTIMUM]
+    is_mean = isinstance(form, GaussianForm) and proves_mean(form, change.summed)
+    return [Guarantee.LOCAL_OPTIMUM, Guarantee.OPTIMAL] if is_mean else [Guarantee.LOCAL_OPTIMUM]

@@ -1,6 +1,5 @@
 """What `Gibbs` and `Metropolis` share: everything but the rule."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,7 +11,7 @@ from inference._monitor import Monitor
 from inference._options import check_choice, check_count, check_shared
 from inference._support import form_for
 from inference.engine import Callback
-from inference.errors import ConvergenceWarning
+from inference.errors import warn_unconverged
 from inference.local.diagnostics import has_mixed
 from inference.local.models import AnyForm, fastest_form, prepare, starting_state, state_reader
 from inference.local.randomness import fresh_key
@@ -75,5 +74,5 @@ class Sampler:
         worst = graph._variables.describe(form.variables[[r_hat.argmax()]])
         advice = "run more sweeps" if guarantees else "hard constraints may block single moves"
         message = f"{type(self).__name__}: the chains disagree (R-hat {r_hat.max():.3g} at {worst}); {advice}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn_unconverged(message, stacklevel=2)
         return replace(result, converged=False)

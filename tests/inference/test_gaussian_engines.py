@@ -12,7 +12,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 from gmodels import FactorGraph, GaussianLinear, GaussianPairwise, GaussianUnary, grid_edges
-from inference import ConvergenceWarning, Engine, GaussSeidel, Guarantee, LinearSolve, SingularModelError
+from inference import ICM, ConvergenceWarning, Engine, GaussSeidel, Gibbs, Guarantee, LinearSolve, SingularModelError
 from tests.gaussian_models import dense, membrane, models
 
 ITERATIVE = [GaussSeidel(), GaussSeidel(order="colour", relaxation=1.5), LinearSolve(method="amg")]
@@ -158,3 +158,34 @@ def test_bad_options_are_named(engine, options):
 def test_a_bad_start_is_refused(engine):
     with pytest.raises(ValueError, match="init has 2 values"):
         engine.run(membrane((2, 2), share=1), init=[0, 0])
+
+
+@pytest.mark.parametrize("engine", [GaussSeidel(), ICM(), LinearSolve()])
+def test_a_part_on_very_weak_edges_is_right_or_not_claimed(engine):
+    graph = FactorGraph()
+    x = graph.add_continuous((130, 130))
+    edges = np.asarray(grid_edges(x))
+    graph.add(GaussianPairwise(edges, np.where((edges < 8450).sum(axis=1) == 1, 1e-8, 1)))
+    graph.add(GaussianUnary(x[:65], 100, 1))
+    result = engine.run(graph)
+    assert ("optimal" in result.guarantees) == np.allclose(result.state, 100, 1e-3) == isinstance(engine, LinearSolve)
+
+
+@pytest.mark.parametrize("engine", ITERATIVE)
+@pytest.mark.parametrize("precision", [1e160, 1e-170])
+def test_numbers_that_cannot_be_squared_are_refused(engine, precision):
+    graph = FactorGraph()
+    graph.add(GaussianPairwise(grid_edges(graph.add_continuous(9)), precision))
+    with pytest.raises(ValueError, match="rescale"):
+        engine.run(graph.observe(0, 1))
+
+
+def test_large_precisions_print_nothing(capfd):
+    graph = FactorGraph()
+    graph.add(GaussianPairwise(grid_edges(graph.add_continuous((40, 40))), 1e16))
+    assert LinearSolve(method="amg").run(graph.observe([0, 1599], [0, 1])).mean.mean() == pytest.approx(0.5)
+    assert "denominator" not in "".join(capfd.readouterr())
+
+
+def test_small_numpy_integers_do_not_wrap():
+    assert Gibbs(sweeps=np.uint8(200), burn_in=np.uint8(100)).run(membrane((2, 2), share=1)).iterations == 300

@@ -4,7 +4,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import spsolve
 
-from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, Lattice, grid_edges
+from gmodels import FactorGraph, GaussianLinear, GaussianPairwise, GaussianUnary, Lattice, grid_edges, grid_windows
 from gmodels.forms import gaussian_form
 from inference import Guarantee, LinearSolve, SingularModelError, UnsupportedModelError
 from inference.engines.linear_solve import engine as engine_module
@@ -184,3 +184,12 @@ def test_exact_variances_of_a_wide_model_match_solves():
     units[rows, np.arange(len(rows))] = 1
     expected = spsolve(form.precision.tocsc(), units)[rows].diagonal()
     assert_allclose(LinearSolve(variance=True).run(graph).variance[form.variables[rows]], expected)
+
+
+def test_a_singular_model_has_no_samples():
+    graph = FactorGraph()
+    x = graph.add_continuous((70, 70))
+    for shape in [(3, 1), (1, 3)]:  # A twist costs nothing.
+        graph.add(GaussianLinear(grid_windows(x, shape), [1, -2, 1], 1))
+    with pytest.raises(SingularModelError):
+        LinearSolve(samples=2).run(graph.observe(x[[3, 9, 66], [5, 67, 20]], [1, 2, 3]))

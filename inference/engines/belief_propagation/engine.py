@@ -13,7 +13,6 @@ the fixed points of sum-product are the stationary points of the Bethe approxima
 where each Z normalises a belief.
 """
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -40,11 +39,12 @@ from inference.engine import Callback
 from inference.engines.belief_propagation.gaussian import GaussianMessages
 from inference.engines.belief_propagation.messages import ForestMessages, Messages, Rule
 from inference.engines.belief_propagation.pairwise import PairwiseMessages
+from inference.engines.belief_propagation.potts_lattice import PottsLatticeMessages, is_potts_lattice
 from inference.engines.belief_propagation.spin_lattice import SpinLatticeMessages
 from inference.engines.belief_propagation.spins import SpinListMessages, SpinMessages, suits_spin_messages
 from inference.engines.belief_propagation.tables import TableMessages
-from inference.errors import ConvergenceWarning
-from inference.linear.residuals import OPTIMAL_RESIDUAL
+from inference.errors import warn_unconverged
+from inference.linear.anchoring import proves_mean
 from inference.result import Guarantee, Result, StopReason
 
 _Form = SpinForm | PairwiseForm | TableForm | GaussianForm
@@ -152,13 +152,13 @@ class BeliefPropagation:
             monitor.stop_reason = StopReason.COMPLETED
         result = monitor.result(
             **messages.answers(self.factor_marginals),
-            guarantees=[] if has_diverged else self._guarantees(isinstance(form, GaussianForm), is_exact, residual),
+            guarantees=[] if has_diverged else self._guarantees(form, is_exact, residual),
             diagnostics={"method": messages.method, "diverged": has_diverged},
         )
         if has_diverged:
             advice = "LinearSolve solves any Gaussian model"
             warning = f"BeliefPropagation diverged after {result.iterations} iterations; {advice}"
-            warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+            warn_unconverged(warning, stacklevel=2)
             return replace(result, converged=False, stop_reason=StopReason.DIVERGED)
         return result
 
@@ -169,13 +169,14 @@ class BeliefPropagation:
         if isinstance(form, TableForm):
             return TableMessages(graph, form, rule, start)
         if isinstance(form, PairwiseForm):
-            return PairwiseMessages(graph, form, rule, start)
+            return (PottsLatticeMessages if is_potts_lattice(form) else PairwiseMessages)(graph, form, rule, start)
         if form.lattice:
             return SpinLatticeMessages(graph, form, form.lattice, rule, start)
         return SpinListMessages(graph, form, rule, start)
 
-    def _guarantees(self, is_gaussian: bool, is_exact: bool, residual: float) -> list[Guarantee]:
+    def _guarantees(self, form: _Form, is_exact: bool, residual: float) -> list[Guarantee]:
         proven = [Guarantee.EXACT_MARGINALS, Guarantee.EXACT_LOG_Z] if is_exact and self.mode == "sum" else []
-        if (is_exact and self.mode == "max") or (is_gaussian and (is_exact or residual <= OPTIMAL_RESIDUAL)):
+        is_mean = isinstance(form, GaussianForm) and (is_exact or proves_mean(form, residual))
+        if is_mean or (is_exact and self.mode == "max"):
             proven.append(Guarantee.OPTIMAL)
         return proven

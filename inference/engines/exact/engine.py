@@ -31,8 +31,8 @@ from inference.engines.exact.tree import Layout
 from inference.engines.exact.width import least_clique_entries
 from inference.result import Guarantee, Result
 
-# About a second of searching for an order that fits.
-_MOST_EFFORT = 3e8
+# The search for an order that fits goes on for about a second.
+EFFORT_PER_SECOND = 3e8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +81,10 @@ class Exact:
         form, layout = form_for(self, graph)
         if init is not None:
             free_values(graph, form, init)
+        return self._solve(layout, monitor)
+
+    def _solve(self, layout: Layout, monitor: Monitor) -> Result:
+        graph, form = monitor.graph, layout.form
         store = layout.new_store()
         fields: dict[str, Any] = {}
         proven = []
@@ -107,11 +111,11 @@ class Exact:
         diagnostics = {"entries": int(layout.clique_sizes.sum()), "bytes": _bytes(layout)}
         return monitor.result(state, guarantees=proven, diagnostics=diagnostics, **fields)
 
-    def _lower(self, graph: FactorGraph) -> tuple[TableForm, Layout]:
+    def _lower(self, graph: FactorGraph, effort: float = EFFORT_PER_SECOND) -> tuple[TableForm, Layout]:
         self._require_room(8 * least_clique_entries(graph), "at least")
         form = table_form(graph)
         most_states = form.unary.shape[1]
-        elimination = find_elimination(form, self.memory_limit / 8, _MOST_EFFORT)
+        elimination = find_elimination(form, self.memory_limit / 8, effort)
         # Only messages are stored, and each is smaller than its clique by one variable's states.
         if not elimination.is_complete or elimination.entries > 2**62:
             self._require_room(8 * elimination.entries / most_states, "about" if elimination.is_complete else "over")
@@ -141,14 +145,14 @@ def _require_feasible(energy: float) -> float:
 
 
 def _joint(layout: Layout, beliefs: Floats, scopes: Ints) -> Floats | None:
-    factors = find_factors(layout.form, scopes)
+    factors = _find_factors(layout.form, scopes)
     if factors is None:
         return None
     shape = layout.form.states[scopes[0]]
     return beliefs[layout.factor_starts[factors, None] + np.arange(shape.prod())].reshape(-1, *shape)
 
 
-def find_factors(form: TableForm, scopes: Ints) -> Ints | None:
+def _find_factors(form: TableForm, scopes: Ints) -> Ints | None:
     """The factor on each of `scopes`, or None if some have none."""
     candidates = np.flatnonzero(np.diff(form.scope_starts) == scopes.shape[1])
     theirs = form.scope_variables[form.scope_starts[candidates, None] + np.arange(scopes.shape[1])]

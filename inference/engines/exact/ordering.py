@@ -61,7 +61,8 @@ class Eliminator:
         return self._next(np.inf, np.log(largest_clique) + 1e-9, readiness)
 
     def _next(self, ceiling: float, cap: float, readiness: Floats) -> Elimination:
-        fixed, rule = self._held.copy(), (*next(self._rules), ceiling, cap, readiness)
+        fixed, (bias, fill_weight, size_weight) = self._held.copy(), next(self._rules)
+        rule = bias, fill_weight, size_weight, ceiling, cap, readiness
         order, starts, separators, entries, effort = _eliminate(*self._graph, *rule, fixed)
         self.effort += effort + 20_000
         kept = ~fixed[separators]

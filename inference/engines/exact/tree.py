@@ -67,7 +67,16 @@ class Layout:
         cliques = np.concatenate([steps[order], homes[homes < 2 * count] % max(count, 1), parents])
         variables = np.concatenate([separators, form.scope_variables, np.arange(count)])
         sorted_inputs = np.ascontiguousarray(inputs[np.argsort(cliques, kind="stable")])
-        self.tree = Tree(states, np.zeros(count, np.int64), order, variables, starts, message_starts, _starts(np.bincount(cliques)), sorted_inputs)
+        self.tree = Tree(
+            states,
+            np.zeros(count, np.int64),
+            order,
+            variables,
+            starts,
+            message_starts,
+            _starts(np.bincount(cliques)),
+            sorted_inputs,
+        )
         self.form = form
 
     @property

@@ -1,5 +1,7 @@
 """A quick proof that a large image model is too wide, so that refusing it does not take seconds."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from gmodels import FactorGraph, UnsupportedModelError
@@ -10,15 +12,28 @@ _QUICK_ANYWAY = 10_000
 
 def least_clique_entries(graph: FactorGraph) -> float:
     """A lower bound on the largest message. A model that contains a whole k x k grid has one on k variables."""
-    if graph.num_variables <= _QUICK_ANYWAY:
-        return 0
-    try:
-        form = spin_form(graph) if graph.num_states.max() == 2 else pairwise_form(graph)
-    except UnsupportedModelError:
-        return 0
-    if form.lattice is None or not len(form.states):
-        return 0
-    return float(np.exp(min(_largest_grid(form.lattice) * np.log(form.states.min()), 700)))
+    lattice, states = _large_lattice(graph)
+    return 0 if lattice is None else float(np.exp(min(_largest_grid(lattice) * np.log(states), 700)))
+
+
+def is_one_grid(graph: FactorGraph) -> bool:
+    """Whether the model is surely a large grid in one piece, with all its edges."""
+    lattice, _ = _large_lattice(graph)
+    if lattice is None or not lattice.is_full:
+        return False
+    shape, faces = np.array(lattice.shape), np.abs(lattice.offsets).sum(axis=1) == 1
+    edges = sum(np.count_nonzero(lattice.weights[k]) for k in np.flatnonzero(faces))
+    return bool(edges == (shape.prod() // shape * (shape - 1)).sum())
+
+
+def _large_lattice(graph: FactorGraph) -> tuple[EdgeImages | None, int]:
+    """The lattice of a large model, if it has one, and the fewest states on it."""
+    if graph.num_variables > _QUICK_ANYWAY:
+        with suppress(UnsupportedModelError):
+            form = spin_form(graph) if graph.num_states.max() == 2 else pairwise_form(graph)
+            if len(form.states):
+                return form.lattice, int(form.states.min())
+    return None, 0
 
 
 def _largest_grid(lattice: EdgeImages) -> int:

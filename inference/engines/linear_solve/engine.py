@@ -172,6 +172,7 @@ class LinearSolve:
         sampled = self.variance == "sampled" or (self.variance and factors is None)
         if not (sampled or self.samples):
             return worst
+        worst = solving.probe(plan, self.tolerance, self.max_iterations)
         variances = uncertainty.SampledVariances(form)
         samples = np.empty((self.samples, len(mean)))
         draws = max(self.samples, self.variance_samples if sampled else 0)

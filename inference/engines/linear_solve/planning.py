@@ -12,6 +12,7 @@ from gmodels._arrays import Bools, Floats, Ints
 from gmodels.forms import GaussianForm, Stencil
 from gmodels.forms.stencil import stencil_from_sparse
 from inference.linear import iterative
+from inference.linear.anchoring import is_firmly_anchored
 from inference.linear.banded import BandedCholesky
 from inference.linear.cholesky import Cholesky, SparseCholesky
 from inference.linear.iterative import IterativeSolver, Rung
@@ -150,7 +151,7 @@ class Plan:
         if method == "multigrid":
             raise UnsupportedModelError(
                 "method='multigrid' needs a model whose factors all lie on a well-filled lattice, from grid_edges "
-                "or grid_windows without wrap; 'auto', 'direct' and 'amg' take any graph"
+                "or grid_windows; 'auto', 'direct' and 'amg' take any graph"
             )
         if method == "auto" and separator <= QUICK_SEPARATOR and not iterative.has_only_attraction(matrix):
             return self._piece(rows, "direct", separator)  # Algebraic multigrid does poorly on curvature.
@@ -169,8 +170,9 @@ class Plan:
 def _general_solver(matrix: sparse.csr_array, method: str, separator: int) -> IterativeSolver:
     operator = SparseOperator(matrix)
     ladder = [Rung("amg", partial(iterative.algebraic_multigrid, matrix), patience=100)]
-    if method == "auto":  # Thin or well-anchored parts need no more than the diagonal.
-        ladder.insert(0, Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience=150))
+    if method == "auto":
+        if is_firmly_anchored(matrix):  # Then thin parts need no more than the diagonal.
+            ladder.insert(0, Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience=150))
         if separator <= AFFORDABLE_SEPARATOR:
             ladder.append(Rung("direct", partial(iterative.factorisation, matrix)))
     return IterativeSolver(operator, ladder)

@@ -7,6 +7,7 @@ import numpy as np
 from gmodels._arrays import Floats
 from gmodels.forms import GaussianForm
 from inference.engines.linear_solve.planning import Plan
+from inference.engines.linear_solve.solving import diagonal_of
 from inference.linear.cholesky import SparseCholesky
 
 
@@ -48,8 +49,7 @@ class SampledVariances:
     """
 
     def __init__(self, form: GaussianForm) -> None:
-        stencil = form.stencil
-        self.diagonal: Floats = stencil.coefficients[0][stencil.sites] if stencil else form.precision.diagonal()
+        self.diagonal = diagonal_of(form)
         self.squares, self.count = np.zeros(len(self.diagonal)), 0
 
     def add(self, deviation: Floats, perturbation: Floats) -> None:

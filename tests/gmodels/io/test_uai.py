@@ -196,7 +196,6 @@ def test_a_mutated_file_is_a_model_or_a_plain_error(saved, edits):
         ("1\n1 0 1", {0: 1}),
         ("1\n0\n", {}),
         ("0", {}),
-        ("", {}),
     ],
 )
 def test_both_forms_of_evidence(saved, content, expected):
@@ -215,7 +214,13 @@ def test_several_cases_need_a_choice(saved):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("1 12 0", "0 to 11"), ("1\n0 2", "line 2: .*variable 0"), ("2 0 1 0 0", "twice"), ("3 2 1 4 1", "file ends")],
+    [
+        ("", "number of observed variables"),
+        ("1 12 0", "0 to 11"),
+        ("1\n0 2", "line 2: .*variable 0"),
+        ("2 0 1 0 0", "twice"),
+        ("3 2 1 4 1", "file ends"),
+    ],
 )
 def test_bad_evidence(saved, content, message):
     with pytest.raises(ModelError, match=message):
