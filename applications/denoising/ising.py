@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from applications.images.arrays import as_image, positive_number, to_dtype, two_levels, white_of
 from gmodels import FactorGraph, Field, Ising, grid_edges
 from gmodels._arrays import Array, Floats, Ints, as_reals, describe_first
+from inference import BeliefPropagation, Engine, MinCut, Result
 
 # Pixels that lie further than this many sigma from the nearer level, on average, are not those levels plus noise.
 _MOST_DEVIATIONS = 1.5
@@ -44,6 +45,16 @@ class IsingModel:
     def to_image(self, state: ArrayLike) -> Array:
         """Return the image of `state`, in the input's shape and dtype."""
         return self._levels[self.graph._as_state(state, "state")[self.variables]]
+
+    def to_uncertainty(self, result: Result) -> Floats:
+        """Return the probability that each pixel is the lighter level, shape (height, width)."""
+        if result.marginals is None:
+            raise ValueError("uncertainty needs an engine that finds marginals, such as BeliefPropagation or Gibbs")
+        return result.marginals[self.variables, 1]
+
+    def default_engine(self, uncertainty: bool = False) -> Engine:
+        """Return the engine that suits this model; with `uncertainty`, one that finds marginals."""
+        return BeliefPropagation() if uncertainty else MinCut()
 
 
 def ising_model(
