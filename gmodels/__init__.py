@@ -14,10 +14,12 @@ from gmodels.factors import (
     Potts,
     Table,
     Unary,
+    Weighted,
 )
 from gmodels.graph import FactorGraph
 from gmodels.grids import grid_edges, grid_windows
 from gmodels.lattice import Lattice
+from gmodels.parameters import Parameter
 from gmodels.scopes import Scopes
 
 __all__ = [
@@ -33,12 +35,14 @@ __all__ = [
     "LabelDistance",
     "Lattice",
     "ModelError",
+    "Parameter",
     "Potts",
     "Scopes",
     "SingularModelError",
     "Table",
     "Unary",
     "UnsupportedModelError",
+    "Weighted",
     "draw",
     "grid_edges",
     "grid_windows",

@@ -1,6 +1,6 @@
 """The factor graph: variables, groups of factors, and evidence."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,6 +32,7 @@ class FactorGraph:
     def __init__(self) -> None:
         self._variables = Variables()
         self._factors: list[Factor] = []
+        self._parameter_values: dict[str, float] = {}
         self._observed: Ints = frozen(np.empty(0, np.int64))
         self._observed_values: Floats = frozen(np.empty(0))
         self._cache: dict[Callable[..., Any], Any] = {}
@@ -62,6 +63,11 @@ class FactorGraph:
     def factors(self) -> tuple[Factor, ...]:
         """The groups of factors, in the order added."""
         return tuple(self._factors)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value of each `Parameter` in the graph, by name."""
+        return dict(self._parameter_values)
 
     @property
     def evidence(self) -> tuple[Ints, Floats]:
@@ -133,6 +139,11 @@ class FactorGraph:
         if not isinstance(factor, Factor):
             raise ModelError(f"add takes one group of factors, not {type(factor).__name__}")
         factor._check(self._variables)
+        values = self.parameters if factor._parameters else self._parameter_values
+        for each in factor._parameters:
+            if values.setdefault(each.name, each.value) != each.value:
+                raise ModelError(f"the parameter {each.name!r} has two values: {values[each.name]} and {each.value}")
+        self._parameter_values = values
         self._factors.append(factor)
         self._cache.clear()
         return factor
@@ -142,6 +153,13 @@ class FactorGraph:
         twin = self._without_evidence()
         twin._observed, twin._observed_values = self.evidence
         return twin
+
+    def with_parameters(self, values: Mapping[str, float]) -> "FactorGraph":
+        """Return a new graph in which the named parameters have these values."""
+        for name in values:
+            if name not in self._parameter_values:
+                raise ModelError(f"the graph has no parameter {name!r}; it has {list(self._parameter_values)}")
+        return self._with_factors([factor._with_parameters(values) for factor in self._factors])
 
     def observe(self, variables: ArrayLike, values: ArrayLike) -> "FactorGraph":
         """Return a new graph, with the same ids, in which `variables` are fixed at `values`.
@@ -178,9 +196,17 @@ class FactorGraph:
             raise ModelError("the energy is NaN: a factor returned NaN, or its numbers overflowed")
         return float(total)
 
+    def _with_factors(self, factors: Iterable[Factor]) -> "FactorGraph":
+        """The same variables and evidence, with other groups, which are trusted to fit."""
+        twin = self.copy()
+        twin._factors = list(factors)
+        twin._parameter_values = {each.name: each.value for factor in twin._factors for each in factor._parameters}
+        return twin
+
     def _without_evidence(self) -> "FactorGraph":
         twin = FactorGraph()
         twin._variables, twin._factors = self._variables.copy(), list(self._factors)
+        twin._parameter_values = self.parameters
         return twin
 
     def _as_values(self, ids: Ints, values: ArrayLike) -> Floats:

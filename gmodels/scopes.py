@@ -52,6 +52,10 @@ class Scopes(ABC):
         """Return ``state[ids]``: the values of each scope's variables, shape ``(m, arity)``."""
         return state[self.ids]
 
+    def _direction_masks(self) -> list[Array]:
+        """For each direction of a grid, which scopes run along it."""
+        return []
+
     @property
     def _layout(self) -> tuple[int, ...]:
         """The shape in which the user gives a number for each factor."""
@@ -155,6 +159,10 @@ class Windows(Scopes):
     @property
     def _members(self) -> Ints:
         return self.lattice.variables
+
+    def _direction_masks(self) -> list[Array]:
+        counts = [len(Windows(self.lattice, offsets[None], self.wrap)) for offsets in self.offsets]
+        return list(np.repeat(np.eye(len(counts), dtype=bool), counts, axis=1))
 
     def _read(self, image: Array) -> Array:
         values = np.empty((self.arity, len(self)), image.dtype)

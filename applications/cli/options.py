@@ -21,6 +21,12 @@ SigmaOption = Annotated[
     typer.Option("--sigma", metavar="S", help="The deviation of Gaussian noise, in the image's units (of 255, say)."),
 ]
 SeedOption = Annotated[int | None, typer.Option("--seed", metavar="N", help="For an engine that draws at random.")]
+UncertaintyOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--uncertainty", metavar="FILE", help="Also write how unsure each pixel is; .npy and .tif keep floats."
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]
 OverwriteInputOption = Annotated[
     bool, typer.Option("--overwrite-input", help="Allow the output to replace an input file.")

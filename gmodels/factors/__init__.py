@@ -4,6 +4,7 @@ from gmodels.factors.base import Factor
 from gmodels.factors.discrete import Field, Ising, LabelDistance, Potts, Table, Unary
 from gmodels.factors.function import FunctionFactor
 from gmodels.factors.gaussian import GaussianLinear, GaussianPairwise, GaussianUnary
+from gmodels.factors.weighted import Weighted
 
 __all__ = [
     "Factor",
@@ -17,4 +18,5 @@ __all__ = [
     "Potts",
     "Table",
     "Unary",
+    "Weighted",
 ]

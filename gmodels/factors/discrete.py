@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from gmodels._arrays import Array, Floats, as_reals, describe_first, frozen
 from gmodels._variables import Variables
 from gmodels.errors import ModelError
-from gmodels.factors.base import Factor
+from gmodels.factors.base import Factor, Weights
 from gmodels.scopes import Scopes, as_scopes, as_singletons, require_distinct
 
 
@@ -52,6 +52,8 @@ class Table(DiscreteFactor):
     ----------
     tables : ndarray, shape (1 or m, ...)
     """
+
+    _weight_name = "tables"
 
     def __init__(self, scopes: Scopes | ArrayLike, energies: ArrayLike) -> None:
         super().__init__(scopes)
@@ -111,11 +113,11 @@ class Field(DiscreteFactor):
     strength : float, or an array that broadcasts to the shape of `variables`
     """
 
-    _table_shape = (2,)
+    _table_shape, _weight_name = (2,), "strength"
 
-    def __init__(self, variables: ArrayLike, strength: ArrayLike) -> None:
+    def __init__(self, variables: ArrayLike, strength: Weights) -> None:
         super().__init__(as_singletons(variables))
-        self.strength = self._for_each(strength, "strength")
+        self.strength = self._as_weights(strength)
 
     def energy(self, values: Array) -> Floats:
         return np.asarray(self.strength * (1 - 2 * values[:, 0]))
@@ -133,11 +135,11 @@ class Ising(DiscreteFactor):
     coupling : float, or one for each edge
     """
 
-    _table_shape = (2, 2)
+    _table_shape, _weight_name = (2, 2), "coupling"
 
-    def __init__(self, edges: Scopes | ArrayLike, coupling: ArrayLike) -> None:
+    def __init__(self, edges: Scopes | ArrayLike, coupling: Weights) -> None:
         super().__init__(edges, "edges", arity=2)
-        self.coupling = self._for_each(coupling, "coupling")
+        self.coupling = self._as_weights(coupling)
 
     def energy(self, values: Array) -> Floats:
         return np.asarray(self.coupling * (2 * (values[:, 0] ^ values[:, 1]) - 1))
@@ -161,11 +163,11 @@ class LabelDistance(DiscreteFactor):
         Both positive. Engines take their fast paths where all edges share them.
     """
 
-    def __init__(
-        self, edges: Scopes | ArrayLike, weight: ArrayLike, power: ArrayLike = 1, cap: ArrayLike = inf
-    ) -> None:
+    _weight_name = "weight"
+
+    def __init__(self, edges: Scopes | ArrayLike, weight: Weights, power: ArrayLike = 1, cap: ArrayLike = inf) -> None:
         super().__init__(edges, "edges", arity=2)
-        self.weight = self._for_each(weight, "weight", allow_infinity=True)
+        self.weight = self._as_weights(weight, allow_infinity=True)
         self.power = self._positive(self._for_each(power, "power"), "power")
         self.cap = self._positive(self._for_each(cap, "cap", allow_infinity=True), "cap")
 
@@ -194,7 +196,7 @@ class Potts(LabelDistance):
         ``+inf`` makes the labels equal; a negative weight favours different ones.
     """
 
-    def __init__(self, edges: Scopes | ArrayLike, weight: ArrayLike) -> None:
+    def __init__(self, edges: Scopes | ArrayLike, weight: Weights) -> None:
         super().__init__(edges, weight, power=1, cap=1)
 
 

@@ -1,29 +1,33 @@
 """Gaussian factors. Each is a weighted square, p/2 (c . x - t)^2, so all three lower alike."""
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gmodels._arrays import Array, Floats, as_reals, frozen
 from gmodels._variables import Variables
 from gmodels.errors import ModelError
-from gmodels.factors.base import Factor
+from gmodels.factors.base import Factor, Weights
 from gmodels.scopes import Scopes, as_scopes, as_singletons, require_distinct
 
 
 class Squares(Factor):
     """Factors of energy ``precision / 2 * (coefficients . x - target)^2``: what the Gaussian form reads."""
 
+    _weight_name = "precision"
+
     def __init__(
         self,
         scopes: Scopes | ArrayLike,
         coefficients: ArrayLike,
-        precision: ArrayLike,
+        precision: Weights,
         target: ArrayLike,
         target_name: str,
     ) -> None:
         super().__init__(scopes)
         self.coefficients = frozen(self._as_coefficients(coefficients))
-        self.precision = self._not_negative(self._for_each(precision, "precision"), "precision")
+        self.precision = self._not_negative(self._as_weights(precision), "precision")
         self.target = self._for_each(target, target_name)
 
     def energy(self, values: Array) -> Floats:
@@ -32,6 +36,10 @@ class Squares(Factor):
         energies *= energies
         energies *= self.precision / 2
         return energies
+
+    def _with_weights(self, weights: Floats) -> Self:
+        is_signed = isinstance(self, SignedSquares)
+        return super()._with_weights(weights if is_signed else self._not_negative(np.asarray(weights), "precision"))
 
     def _check(self, variables: Variables) -> None:
         super()._check(variables)
@@ -67,7 +75,7 @@ class GaussianUnary(Squares):
         The precision is 1 / variance, and not negative.
     """
 
-    def __init__(self, variables: ArrayLike, mean: ArrayLike, precision: ArrayLike) -> None:
+    def __init__(self, variables: ArrayLike, mean: ArrayLike, precision: Weights) -> None:
         super().__init__(as_singletons(variables), 1, precision, mean, "mean")
 
     @property
@@ -84,7 +92,7 @@ class GaussianPairwise(Squares):
     precision, difference : float, or one for each edge
     """
 
-    def __init__(self, edges: Scopes | ArrayLike, precision: ArrayLike, difference: ArrayLike = 0) -> None:
+    def __init__(self, edges: Scopes | ArrayLike, precision: Weights, difference: ArrayLike = 0) -> None:
         pairs = require_distinct(as_scopes(edges, "edges", arity=2), "edges")
         super().__init__(pairs, [1, -1], precision, difference, "difference")
 
@@ -106,6 +114,6 @@ class GaussianLinear(Squares):
     """
 
     def __init__(
-        self, scopes: Scopes | ArrayLike, coefficients: ArrayLike, precision: ArrayLike, target: ArrayLike = 0
+        self, scopes: Scopes | ArrayLike, coefficients: ArrayLike, precision: Weights, target: ArrayLike = 0
     ) -> None:
         super().__init__(scopes, coefficients, precision, target, "target")

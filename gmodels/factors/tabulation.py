@@ -31,7 +31,7 @@ def tabulate(factor: Factor, states: Ints) -> list[Table] | None:
     scopes = [factor.scopes if len(kinds) == 1 else factor.scopes.ids[members] for _, members in kinds]
     if factor._is_shared:
         return [Table(each, _shared_table(factor, shape)) for each, (shape, _) in zip(scopes, kinds, strict=True)]
-    tables = _own_tables(factor, sizes)
+    tables = own_tables(factor, sizes)
     parts = [tables[members][:, *map(slice, shape)] for shape, members in kinds]
     return [Table(each, part[0] if (part == part[0]).all() else part) for each, part in zip(scopes, parts, strict=True)]
 
@@ -41,7 +41,7 @@ def _shared_table(factor: Factor, shape: tuple[int, ...]) -> Floats:
     return factor._checked_energy(np.indices(shape).reshape(len(shape), prod(shape)).T).reshape(shape)
 
 
-def _own_tables(factor: Factor, sizes: Ints) -> Floats:
+def own_tables(factor: Factor, sizes: Ints) -> Floats:
     """A table for each factor, all as large as the largest."""
     name, shape = type(factor).__name__, tuple(sizes.max(axis=0).tolist())
     require_room(len(factor) * prod(shape), f"tabulating {name}")

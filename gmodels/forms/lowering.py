@@ -12,6 +12,7 @@ from gmodels.factors.base import Factor
 from gmodels.factors.discrete import DiscreteFactor
 from gmodels.factors.gaussian import Squares
 from gmodels.factors.tabulation import tabulate
+from gmodels.factors.weighted import Weighted
 from gmodels.graph import FactorGraph
 from gmodels.lattice import Lattice
 from gmodels.scopes import Scopes, Windows
@@ -71,6 +72,10 @@ def numbered_primitives(graph: FactorGraph, kind: type[Primitive], form_name: st
 
 def _lower_all(graph: FactorGraph) -> list[tuple[int, Factor]]:
     def lower(factor: Factor) -> Iterator[Factor]:
+        if isinstance(factor, Weighted):
+            for part in lower(factor.factor):
+                yield part._scaled(float(factor.weight)) if isinstance(part, DiscreteFactor | Squares) else part
+            return
         simpler = factor.lower()
         if simpler is None and not isinstance(factor, DiscreteFactor | Squares):
             simpler = tabulate(factor, graph.num_states)

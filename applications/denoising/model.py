@@ -1,0 +1,58 @@
+"""A Gaussian method's factor graph, with the way back from its results to an image."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from applications.images.arrays import as_image, colour_channels, to_dtype
+from gmodels import FactorGraph
+from gmodels._arrays import Array, Floats, Ints, describe_first
+from inference import Engine, LinearSolve, Result
+
+
+@dataclass(frozen=True, eq=False)
+class DenoisingModel:
+    """The graph of a noisy grey or colour image, for any engine to run.
+
+    Attributes
+    ----------
+    graph : FactorGraph
+    variables : ndarray, shape (height, width, channels)
+        The id of each value; alpha is left out.
+    parameters : mapping
+        The method's parameters, as used.
+    """
+
+    graph: FactorGraph
+    variables: Ints = field(repr=False)
+    parameters: Mapping[str, Any]
+    _image: Array = field(repr=False)
+
+    def default_engine(self, uncertainty: bool = False) -> Engine:
+        """The engine that `denoise` runs unless it is given one."""
+        return LinearSolve(variance=uncertainty)
+
+    def to_image(self, state: ArrayLike) -> Array:
+        """Return the image of `state`, in the input's shape and dtype."""
+        image = np.array(self._image)
+        colour_channels(image)[...] = to_dtype(self.graph._as_state(state, "state")[self.variables], image.dtype)
+        return image
+
+    def to_uncertainty(self, result: Result) -> Floats:
+        """Return each value's posterior standard deviation, in the input's shape; 0 for alpha."""
+        if result.variance is None:
+            raise ValueError("uncertainty needs an engine that gives variances, such as LinearSolve(variance=True)")
+        deviations = np.zeros(self._image.shape)
+        colour_channels(deviations)[...] = np.sqrt(result.variance[self.variables])
+        return deviations
+
+
+def finite_image(image: ArrayLike) -> Array:
+    """Check an image that is to be denoised."""
+    pixels = as_image(image)
+    if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
+        raise ValueError(f"the image has {describe_first(pixels, ~np.isfinite(pixels))}; inpaint such pixels first")
+    return pixels
