@@ -1,7 +1,7 @@
-"""The outer loop of EM, sped up by over-relaxation (Salakhutdinov and Roweis, 2003).
+"""The outer loop of EM, sped up by squared extrapolation (Varadhan and Roland, 2008).
 
-Where the likelihood is known, each step goes further than the last in the direction that EM proposes, until that
-would lower the likelihood. Then it falls back to EM's own step, or less. So the likelihood never falls.
+EM creeps where much is hidden. Two steps show how fast it is slowing down, and so where it is heading. An iteration
+leaps there and takes one more step, but keeps the result only if the likelihood is no lower than without the leap.
 """
 
 from collections.abc import Callable
@@ -12,35 +12,54 @@ import numpy as np
 from gmodels._arrays import Floats
 from inference.learning.problem import Problem, Search
 
-_GROWTH, _MOST_HALVINGS = 2.0, 8
+_GROWTH, _MOST_HALVINGS, _LONGEST_LEAP = 4.0, 8, 2.0
 
 
 class Expectation(NamedTuple):
-    """What an E-step finds."""
+    """What an E-step finds at a point."""
 
+    point: Floats
     likelihood: float | None
     maximise: Callable[[], tuple[Floats, bool]]
-    """The M-step: its point, and whether it lies within sampling error of the present one."""
+    """The M-step: its point, and whether that lies within sampling error of this one."""
+    is_smooth: bool = True
+    """False if the M-step is too noisy to extrapolate."""
 
 
 def ascend(
     problem: Problem, expect: Callable[[Floats], Expectation], tolerance: float, max_iterations: int
 ) -> tuple[Floats, Search]:
-    point, stride = problem.start, 1.0
-    here = expect(point)
-    search = Search([problem.step(0, point, here.likelihood)])
-    while len(search.trace) <= max_iterations and not search.converged:
+    def step(here: Expectation) -> tuple[Expectation, bool]:
+        """One step of EM, shortened if it must be. Also whether there is nothing more to gain."""
         target, is_noise = here.maximise()
-        move = np.clip(target, *problem.bounds.T) - point
-        search.converged = is_noise or bool(np.abs(move).max() <= tolerance)
-        for length in dict.fromkeys([stride, *0.5 ** np.arange(_MOST_HALVINGS)]):
-            trial = np.clip(point + length * move, *problem.bounds.T)
-            there = expect(trial)
-            if here.likelihood is None or there.likelihood is None or there.likelihood >= here.likelihood:
-                point, here = trial, there
-                stride = 1.0 if here.likelihood is None else _GROWTH * max(length, 0.5)
-                search.trace.append(problem.step(len(search.trace), point, here.likelihood))
-                break
-        else:  # No step helps, so what is left is rounding error.
-            search.converged = True
-    return point, search
+        move = np.clip(target, *problem.bounds.T) - here.point
+        for length in 0.5 ** np.arange(_MOST_HALVINGS):
+            there = expect(here.point + length * move)
+            if _is_no_worse(there, here):
+                return there, is_noise or bool(np.abs(move).max() <= tolerance / 100)
+        return here, True
+
+    here, most = expect(problem.start), _GROWTH
+    search = Search([problem.step(0, here.point, here.likelihood)])
+    while len(search.trace) <= max_iterations and not search.converged:
+        start = here.point
+        here, is_done = step(here)
+        if here.is_smooth and not is_done:
+            first = here.point - start
+            here, is_done = step(here)
+            bend = here.point - start - 2 * first
+            factor = min(np.sqrt(first @ first / max(bend @ bend, 1e-300)), most)
+            if factor > 1 and not is_done:
+                leap = 2 * factor * first + factor**2 * bend
+                leap /= max(1.0, float(np.abs(leap).max()) / _LONGEST_LEAP)
+                landed, _ = step(expect(np.clip(start + leap, *problem.bounds.T)))
+                is_kept = _is_no_worse(landed, here)
+                here = landed if is_kept else here
+                most = max(_GROWTH, factor * _GROWTH if is_kept else factor / _GROWTH)
+        search.converged = is_done or bool(np.abs(here.point - start).max() <= tolerance)
+        search.trace.append(problem.step(len(search.trace), here.point, here.likelihood))
+    return here.point, search
+
+
+def _is_no_worse(new: Expectation, old: Expectation) -> bool:
+    return new.likelihood is None or old.likelihood is None or new.likelihood >= old.likelihood

@@ -125,9 +125,8 @@ def _maximise(
 
 
 def _slopes(objective: Callable[[Floats], float], point: Floats) -> Floats:
-    return np.array([objective(point + move) - objective(point - move) for move in _STEP * np.eye(len(point))]) / (
-        2 * _STEP
-    )
+    rises = [objective(point + move) - objective(point - move) for move in _STEP * np.eye(len(point))]
+    return np.array(rises) / (2 * _STEP)
 
 
 def _own(problem: Problem, chosen: Bools) -> Bools:
@@ -168,7 +167,7 @@ def _discrete_scores(problem: Problem, graph: FactorGraph, engine: Engine | None
     for number, (_, marginals) in _posteriors(problem, graph, engine, "marginals").items():
         beliefs[number] = marginals
     log_odds = np.where(labels < graph.num_states[:, None], np.zeros_like(beliefs), -np.inf)
-    is_seen = ~np.isnan(problem.rows).all(axis=0)
+    is_seen = np.asarray(~np.isnan(problem.rows).all(axis=0))
     groups = [group for _, group in DiscreteModel(graph, "table").groups if is_seen[group.scopes._members].any()]
     for block in merged(block for group in groups for block in blocks_of(group, graph.num_states)):
         energies = block.energies()
@@ -183,7 +182,7 @@ def _discrete_scores(problem: Problem, graph: FactorGraph, engine: Engine | None
                 gains = tables[np.arange(len(own)), states[:, own], None] - tables + np.log(others[:, :, None])
             gains = np.logaddexp.reduce(np.where(np.isnan(gains), -np.inf, gains), axis=-1)
             with np.errstate(invalid="ignore"):
-                np.add.at(log_odds[..., : block.shape[place]], (slice(None), own), gains)
+                np.add.at(log_odds[..., : block.shape[place]].swapaxes(0, 1), own, gains.swapaxes(0, 1))
     with np.errstate(invalid="ignore"):
         is_possible = np.isfinite(np.take_along_axis(log_odds, states[..., None], 2)[..., 0])
         return np.where(is_possible, -logsumexp(log_odds, axis=-1), -np.inf)

@@ -1,11 +1,11 @@
 """Maximum likelihood for discrete models, by expectation-maximisation (Dempster, Laird and Rubin, 1977).
 
 The log-likelihood of an example is log Z with it observed, less log Z without. The E-step finds S, the mean of the
-features given the data. The M-step minimises the convex function
+features given the data. The M-step is a Newton step (Lange, 1995) down the convex function
 
     weights . S + log Z(weights)
 
-at whose minimum the model's own mean of the features is S. With complete data, one step is enough.
+at whose minimum the model's own mean of the features is S. It is shortened if it would lower the likelihood.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from gmodels import FactorGraph, ModelError, UnsupportedModelError
 from gmodels._arrays import Array, Floats
@@ -21,13 +20,15 @@ from inference._options import check_shared
 from inference.engine import Engine
 from inference.engines.belief_propagation import BeliefPropagation
 from inference.engines.exact import Exact
+from inference.engines.gibbs import Gibbs
 from inference.learning.ascent import Expectation, ascend
 from inference.learning.problem import Problem, Search, curvature
 
 # A fit runs its engine hundreds of times, so by default the junction tree must be small.
 _QUICK_BYTES = 2**22
 # With samples, one step changes no factor's energy by more than this.
-_LONGEST_STEP = 0.25
+_LONGEST_SAMPLED_STEP = 0.25
+_NUDGE = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +43,9 @@ class EM:
         For the E-step: any that gives factor marginals or samples, such as `Exact`, `BeliefPropagation`,
         `MeanField` or `Gibbs`. By default `Exact` if its junction tree is small, else `BeliefPropagation`.
     model_engine : Engine, optional
-        For the M-step, on the model without data. By default `Exact` if its junction tree is small; else `engine`
-        if that samples, or `BeliefPropagation`.
+        For the M-step, on the model without data. By default `Exact` if its junction tree is small. Else
+        `engine` if that samples, `Gibbs` if the data are complete, and otherwise `BeliefPropagation`, whose
+        estimates are biased on graphs with short loops.
     tolerance : float
         Stop once a step changes no factor's energy by more than this, or is within sampling error.
     max_iterations : int
@@ -52,7 +54,7 @@ class EM:
     engine: Engine | None = None
     model_engine: Engine | None = None
     tolerance: float = 1e-6
-    max_iterations: int = 500
+    max_iterations: int = 100
 
     def __post_init__(self) -> None:
         check_shared(self)
@@ -96,10 +98,13 @@ class _Steps:
         self.tables = [problem.finite_tables(group) / problem.units[k] for k, group in self.groups]
         graph = self._graph(problem.start)
         default = quick_engine(graph)
-        is_sampler = hasattr(engine, "sweeps") and not isinstance(default, Exact)
-        self.model_engine = _for_expectations(model_engine or (engine if is_sampler else None) or default)
-        self.engine = _for_expectations(engine or default)
         self.is_complete = ~np.isnan(problem.rows).any(axis=1)
+        if model_engine is None and not isinstance(default, Exact):
+            if hasattr(engine, "sweeps"):
+                model_engine = engine
+            elif self.is_complete.all():
+                model_engine = Gibbs(sweeps=200, burn_in=100, chains=2)
+        self.model_engine, self.engine = (_for_expectations(each or default) for each in (model_engine, engine))
         self.complete_total = problem.counts[self.is_complete] @ self._features(problem.rows[self.is_complete])
         unweighted = self._graph(0 * problem.start)
         self.complete_base = sum(
@@ -112,7 +117,9 @@ class _Steps:
     def expect(self, point: Floats) -> Expectation:
         (mean, log_z), model = self._of_data(point), self.of_model(point)
         likelihood = None if log_z is None or model.log_z is None else log_z - self.problem.counts.sum() * model.log_z
-        return Expectation(likelihood, partial(self._maximise, point, mean, model, log_z is None))
+        return Expectation(
+            point, likelihood, partial(self._maximise, point, mean, model, log_z is None), likelihood is not None
+        )
 
     def gradient(self, point: Floats) -> Floats:
         return np.asarray(self.problem.counts.sum() * (self.of_model(point).mean - self._of_data(point)[0]))
@@ -132,20 +139,15 @@ class _Steps:
         return total / problem.counts.sum(), log_z
 
     def _maximise(self, point: Floats, wanted: Floats, model: _Moments, is_noisy: bool) -> tuple[Floats, bool]:
-        if model.covariance is not None:  # One Newton step, since samples give no log Z to search on.
-            gap = model.mean - wanted
-            move = np.linalg.pinv(model.covariance, 1e-9, hermitian=True) @ gap
-            is_noise = gap @ move <= 4 * len(point) / model.draws
-            return point + move / max(1, np.abs(move).max() / _LONGEST_STEP), bool(is_noise)
-
-        def cost(trial: Floats) -> tuple[float, Floats]:
-            found = model if np.array_equal(trial, point) else self.of_model(trial)
-            assert found.log_z is not None
-            return float(trial @ wanted + found.log_z), wanted - found.mean
-
-        options = {"ftol": 1e-15, "gtol": 1e-9, "maxfun": 60}
-        target = minimize(cost, point, jac=True, method="L-BFGS-B", bounds=self.problem.bounds, options=options).x
-        return target, is_noisy and bool(np.abs(target - point).max() < 1e-3)
+        spread, gap = model.covariance, model.mean - wanted
+        if spread is None:  # The covariance of the features is also the slope of their mean.
+            spread = np.array([model.mean - self.of_model(point + move).mean for move in _NUDGE * np.eye(len(point))])
+            spread = (spread + spread.T) / (2 * _NUDGE)
+        variances, directions = np.linalg.eigh(spread)
+        move = directions @ (gap @ directions / np.maximum(np.abs(variances), 1e-9 * np.abs(variances).max() + 1e-12))
+        is_noise = gap @ move <= 4 * len(point) / model.draws if model.draws else is_noisy and np.abs(move).max() < 1e-3
+        longest = _LONGEST_SAMPLED_STEP if model.draws else 1.0
+        return point + move / max(1, np.abs(move).max() / longest), bool(is_noise)
 
     def _graph(self, point: Floats) -> FactorGraph:
         """The model with the features' groups first, so that factor marginals line up with `tables`."""
@@ -165,7 +167,9 @@ class _Steps:
             needs = "samples, or factor marginals and log Z"
             raise UnsupportedModelError(f"EM needs an engine that gives {needs}, unlike {type(engine).__name__} here")
         sums = [float(np.sum(joint * tables)) for joint, tables in zip(joints, self.tables, strict=True)]
-        return _Moments(np.bincount([k for k, _ in self.groups], sums, len(self.problem.names)), result.log_z)
+        return _Moments(
+            np.bincount([k for k, _ in self.groups], sums, len(self.problem.names)).astype(float), result.log_z
+        )
 
     def _features(self, states: Array) -> Floats:
         features, states = np.zeros((len(states), len(self.problem.names))), states.astype(np.int64)

@@ -34,8 +34,8 @@ class GaussianEM:
     traces : {"auto", "exact", "transform", "sampled"}
         How to find the traces that the E-step needs. "auto" takes dense algebra up to 600 hidden variables, the
         cosine transform on a uniform lattice, and samples otherwise. With samples the likelihood is not known.
-    samples : int
-        For each sampled trace.
+    samples : int, optional
+        For each sampled trace. By default from 100 for a small model down to 2 for a large one.
     seed : int or None
     tolerance : float
         Stop once a step changes no precision by more than this share.
@@ -43,15 +43,16 @@ class GaussianEM:
     """
 
     traces: Literal["auto", "exact", "transform", "sampled"] = "auto"
-    samples: int = 4
+    samples: int | None = None
     seed: int | None = 0
     tolerance: float = 1e-5
-    max_iterations: int = 500
+    max_iterations: int = 100
 
     def __post_init__(self) -> None:
         check_shared(self)
         check_choice(self, "traces", "auto", "exact", "transform", "sampled")
-        check_count(self, "samples", least=1)
+        if self.samples is not None:
+            check_count(self, "samples", least=1)
 
     def _search(self, problem: Problem) -> tuple[Floats, Search]:
         if not problem.is_gaussian:
@@ -76,7 +77,7 @@ class GaussianEM:
         def expect(point: Floats) -> Expectation:
             of_model, of_data, likelihood = means(point)
             ratio = np.maximum(of_model, 1e-300) / np.maximum(of_data, 1e-300 + 1e-4 * of_model)
-            return Expectation(likelihood, lambda: (point + np.log(ratio), False))
+            return Expectation(point, likelihood, lambda: (point + np.log(ratio), False))
 
         def gradient(point: Floats) -> Floats:
             return np.asarray(total * problem.values(point) * np.subtract(*means(point)[:2]))

@@ -16,6 +16,8 @@ from gmodels.forms import GaussianForm, gaussian_form
 from inference.engines.linear_solve import LinearSolve
 
 _MOST_DENSE = 600
+# By default the samples hold about this many numbers in all, which gives traces to a few parts in a thousand.
+_SAMPLED_VALUES = 100_000
 
 
 class Moments(Protocol):
@@ -41,7 +43,8 @@ class Quadratics:
 
     def at(self, x: Floats) -> Floats:
         """Each quadratic's value."""
-        return np.array([x @ (form.precision @ x) / 2 for form in self.forms]) - self.informations @ x + self.constants
+        squares = np.array([x @ (form.precision @ x) for form in self.forms])
+        return np.asarray(squares / 2 - self.informations @ x + self.constants)
 
     def pinned(self, values: Floats) -> "Quadratics":
         """With just enough variables observed to make the model proper. That changes no feature's distribution."""
@@ -56,7 +59,7 @@ class Quadratics:
 
 
 def choose_moments(
-    quadratics: Quadratics, start: Floats, method: str, samples: int, seed: int | None, improper: bool
+    quadratics: Quadratics, start: Floats, method: str, samples: int | None, seed: int | None, improper: bool
 ) -> Moments:
     if method in ("auto", "transform") and quadratics.size > (_MOST_DENSE if method == "auto" else 0):
         if transform := Transform.of(quadratics, start):
@@ -81,7 +84,7 @@ class Dense:
         if not quadratics.size:
             return quadratics.constants[:-1], -float(weights @ quadratics.constants)
         matrices = [form.precision for form in quadratics.forms]
-        matrix = sum(weight * each for weight, each in zip(weights, matrices, strict=True)).toarray()
+        matrix = np.tensordot(weights, [each.toarray() for each in matrices], 1)
         matrix[np.diag_indices_from(matrix)] *= 1 + 1e-14  # Precisions far apart must not round to a singular matrix.
         factor = linalg.cho_factor(matrix)
         covariance = linalg.cho_solve(factor, np.eye(quadratics.size))
@@ -133,12 +136,15 @@ class Sampled:
 
     name = "sampled"
 
-    def __init__(self, quadratics: Quadratics, samples: int, seed: int | None) -> None:
+    def __init__(self, quadratics: Quadratics, samples: int | None, seed: int | None) -> None:
         self.quadratics = quadratics
+        samples = samples or int(np.clip(_SAMPLED_VALUES // quadratics.size, 2, 100))
         self.engine = LinearSolve(samples=samples, seed=int(np.random.default_rng(seed).integers(2**62)))
 
     def __call__(self, values: Floats) -> tuple[Floats, float | None]:
         result, free = self.engine.run(self.quadratics.graph_at(values)), self.quadratics.forms[0].variables
         assert result.samples is not None
-        mirrored = np.concatenate([result.samples, 2 * result.state - result.samples])  # Cancels the linear term.
-        return np.mean([self.quadratics.at(x[free]) for x in mirrored], axis=0)[:-1], None
+        deviations, forms = (result.samples - result.state)[:, free].T, self.quadratics.forms
+        traces = np.array([np.sum(deviations * (form.precision @ deviations)) for form in forms])
+        traces *= len(free) / (np.append(values, 1) @ traces)  # Weighted, they must add up to the trace of A^-1 A.
+        return (self.quadratics.at(result.state[free]) + traces / 2)[:-1], None

@@ -132,7 +132,7 @@ def _examples(graph: FactorGraph, data: Data) -> tuple[Floats, Floats]:
 
 
 def _as_rows(data: object, count: int) -> Floats:
-    array = np.ma.filled(np.ma.asarray(data, np.float64), np.nan)  # type: ignore[call-overload]
+    array = np.ma.filled(np.ma.asarray(data, np.float64), np.nan)
     as_reals(np.where(np.isnan(array), 0, array), "the data")
     for axis in range(2):
         if array.size and np.prod(array.shape[axis:]) == count:

@@ -48,7 +48,11 @@ class Eliminator:
     def __init__(self, form: TableForm, seed: int | None = 0, held: Bools | None = None) -> None:
         self._held = np.zeros(len(form.states), bool) if held is None else held
         adjacency = _adjacency(form, self._held)
-        self._graph = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64), np.log(form.states)
+        self._graph: tuple[Ints, Ints, Floats] = (
+            adjacency.indptr.astype(np.int64),
+            adjacency.indices.astype(np.int64),
+            np.log(form.states),
+        )
         self._rules = _rules(adjacency, np.random.default_rng(seed))
         self.effort = 0.0
 
