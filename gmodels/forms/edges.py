@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from gmodels._arrays import Array, Bools, Floats, Ints, frozen, row_major_strides
+from gmodels._arrays import Array, Bools, Floats, Ints, frozen
 from gmodels.forms.lowering import host_lattice, slides_on
-from gmodels.forms.stencil import forward, overlap
+from gmodels.forms.stencil import OffsetImages, forward, overlap
 from gmodels.lattice import Lattice
 from gmodels.scopes import Scopes, Windows
 
 
 @dataclass(frozen=True, eq=False)
-class EdgeImages:
+class EdgeImages(OffsetImages):
     """The edges of a lattice: ``weights[k][site]`` joins `site` to ``site + offsets[k]``.
 
     Attributes
@@ -41,16 +41,6 @@ class EdgeImages:
         for image, offset, weight in zip(images, self.offsets.tolist(), self._weights, strict=True):
             image[overlap(self.shape, offset)[0]] = weight
         return frozen(images)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of the grid."""
-        return self.sites.shape
-
-    @cached_property
-    def shifts(self) -> Ints:
-        """The offsets as distances in the flattened grid."""
-        return self.offsets @ row_major_strides(self.shape)
 
     @cached_property
     def is_full(self) -> bool:

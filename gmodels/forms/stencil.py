@@ -13,8 +13,25 @@ from gmodels._jit import kernel
 Offset = tuple[int, ...]
 
 
+class OffsetImages:
+    """What has an image for each of some offsets on a grid."""
+
+    offsets: Ints
+    sites: Bools
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the grid."""
+        return self.sites.shape
+
+    @cached_property
+    def shifts(self) -> Ints:
+        """The offsets as distances in the flattened grid."""
+        return self.offsets @ row_major_strides(self.shape)
+
+
 @dataclass(frozen=True, eq=False)
-class Stencil:
+class Stencil(OffsetImages):
     """A symmetric matrix A with ``A[site, site + offsets[k]] = coefficients[k][site]``.
 
     Attributes
@@ -31,16 +48,6 @@ class Stencil:
     offsets: Ints
     coefficients: Floats
     sites: Bools
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of the grid."""
-        return self.sites.shape
-
-    @cached_property
-    def shifts(self) -> Ints:
-        """The offsets as distances in the flattened grid."""
-        return self.offsets @ row_major_strides(self.shape)
 
     def to_sparse(self) -> sparse.csr_array:
         """Return the same matrix, with a row for each of `sites`."""
