@@ -6,6 +6,9 @@ With a spin s for each pixel, -1 for dark and +1 for light,
 
 The field h is half the log of how much likelier the pixel's value is from light than from dark. If pixels were
 flipped at the rate p, it is +-log((1 - p) / p) / 2. Under Gaussian noise it is linear in the value.
+
+What is not given is estimated from the image, by `inference.learning.spin_channel`. J then depends on the direction
+and reaches up to a knight's move away, where it is usually negative: that keeps thin strokes and smooths outlines.
 """
 
 from collections.abc import Mapping
@@ -14,14 +17,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import log_ndtr
 
-from applications.images.arrays import as_image, positive_number, to_dtype, two_levels, white_of
+from applications.denoising.model import finite_image
+from applications.images.arrays import positive_number, to_dtype, two_levels, white_of
 from gmodels import FactorGraph, Field, Ising, grid_edges
-from gmodels._arrays import Array, Floats, Ints, as_reals, describe_first
+from gmodels._arrays import Array, Bools, Floats, Ints, as_reals
 from inference import BeliefPropagation, Engine, MinCut, Result
+from inference.learning.spin_channel import NEIGHBOURHOODS, OFFSETS, fit_couplings, fit_flips, flip_strength
 
 # Pixels that lie further than this many sigma from the nearer level, on average, are not those levels plus noise.
 _MOST_DEVIATIONS = 1.5
+# The picture has settled by then. With negative couplings a few messages never do, so no tolerance is set.
+_SWEEPS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +49,7 @@ class IsingModel:
     variables: Ints = field(repr=False)
     parameters: Mapping[str, Any]
     _levels: Array = field(repr=False)
+    _is_fitted: bool = field(repr=False)
 
     def to_image(self, state: ArrayLike) -> Array:
         """Return the image of `state`, in the input's shape and dtype."""
@@ -54,33 +63,42 @@ class IsingModel:
 
     def default_engine(self, uncertainty: bool = False) -> Engine:
         """Return the engine that suits this model; with `uncertainty`, one that finds marginals."""
-        return BeliefPropagation() if uncertainty else MinCut()
+        if self._is_fitted:
+            return BeliefPropagation(tolerance=0, max_iterations=_SWEEPS)
+        return BeliefPropagation(tolerance=1e-4) if uncertainty else MinCut()
 
 
 def ising_model(
     image: ArrayLike,
     *,
-    coupling: float | None = None,
+    coupling: ArrayLike | None = None,
     flip_rate: float | None = None,
     sigma: float | None = None,
     levels: ArrayLike | None = None,
-    neighbours: int = 4,
+    neighbours: int | None = None,
 ) -> IsingModel:
-    """Build the graph of ``denoise(method="ising")``.
+    """Build the graph of ``denoise(method="ising")``, estimating whatever is not given.
+
+    An image with no structure to learn from (pure noise, or a few pixels) gets a coupling of 0, and so is left as it
+    is. Passing the model's `parameters` back builds the same graph.
 
     Parameters
     ----------
     image : array
-        With `flip_rate`, any image that has at most two different pixel values. With `sigma`, a grey one.
-    coupling : float
-        J: how strongly neighbours tend to agree. About 0.5 to 1 suits shapes and print.
+        Any image that has at most two different pixel values. With `sigma`, a grey one.
+    coupling : float, or one for each direction, optional
+        J: how strongly neighbours tend to agree. About 0.5 to 1 suits shapes and print. The directions, as (down,
+        right), are the first 2, 4, 6 or 10 of (1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (2, -1),
+        (1, 2), (1, -2); their couplings may be negative.
     flip_rate : float, optional
         The share of pixels that were flipped: above 0, and at most 0.5.
     sigma : float, optional
-        In place of `flip_rate`, the standard deviation of added Gaussian noise, in the image's own units.
+        In place of `flip_rate`, the standard deviation of added Gaussian noise, in the image's own units. Unless
+        `coupling` is one number, noise that stops at 0 or at white is taken to have been clipped there.
     levels : (dark, light), optional
         With `sigma`, the two values before the noise. By default 0 and white: 1 for floats, 255 for ``uint8``.
-    neighbours : {4, 8}
+    neighbours : {4, 8, 12, 20}, optional
+        By default, the number that predicts the image best; but 4 if `coupling` is one number.
 
     Examples
     --------
@@ -88,42 +106,82 @@ def ising_model(
     >>> model = ising_model([[0, 0, 9, 0, 0]], flip_rate=0.2, coupling=1)
     >>> Exact().run(model.graph).marginals[model.variables[0, 2]].round(2)
     array([0.83, 0.17])
+
+    With nothing given:
+
+    >>> disc = np.hypot(*np.ogrid[-32:32, -32:32]) < 20
+    >>> model = ising_model(disc ^ (np.random.default_rng(0).random(disc.shape) < 0.1))
+    >>> round(model.parameters["flip_rate"], 1)
+    0.1
+    >>> restored = model.to_image(model.default_engine().run(model.graph).state)
+    >>> bool(np.mean(restored != disc) < 0.01)
+    True
     """
-    pixels = as_image(image)
-    if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
-        raise ValueError(f"the image has {describe_first(pixels, ~np.isfinite(pixels))}; inpaint such pixels first")
-    if (flip_rate is None) == (sigma is None) or coupling is None:
-        raise ValueError("give a coupling (try 0.7), and either the flip rate or the sigma of Gaussian noise")
-    if neighbours not in (4, 8):
-        raise ValueError(f"neighbours must be 4 or 8, not {neighbours!r}")
+    pixels = finite_image(image)
+    if flip_rate is not None and sigma is not None:
+        raise ValueError("give either the flip rate or the sigma of Gaussian noise, not both")
+    if levels is not None and sigma is None:
+        raise ValueError("levels goes with sigma; with flipped pixels, the levels are those in the image")
+    if neighbours is not None and neighbours not in NEIGHBOURHOODS:
+        raise ValueError(f"neighbours must be 4, 8, 12 or 20, not {neighbours!r}")
+    neighbours = None if neighbours is None else int(neighbours)
+    couplings = None if coupling is None else _as_couplings(coupling, neighbours)
+    is_uniform = coupling is not None and np.ndim(coupling) == 0
+    is_fitted = not is_uniform or (flip_rate is None and sigma is None)
+
     parameters: dict[str, Any]
     if sigma is not None:
         parameters = {"sigma": positive_number("sigma", sigma)}
         values, fields = _gaussian_fields(pixels, parameters["sigma"], levels)
         parameters["levels"] = tuple(values.tolist())
-    elif levels is None:
-        parameters = {"flip_rate": positive_number("flip_rate", flip_rate)}
-        values, fields = _flip_fields(pixels, parameters["flip_rate"])
+        if not is_uniform:
+            _allow_for_clipping(fields, pixels, parameters["sigma"], values)
     else:
-        raise ValueError("levels goes with sigma; with a flip rate, the levels are those in the image")
-    parameters |= {"coupling": positive_number("coupling", coupling, allow_zero=True), "neighbours": int(neighbours)}
+        values, is_light = _split_levels(pixels)
+        if flip_rate is None:
+            flip_rate, couplings = fit_flips(is_light, neighbours=neighbours, couplings=couplings)
+        parameters = {"flip_rate": positive_number("flip_rate", flip_rate)}
+        fields = _flip_fields(is_light, parameters["flip_rate"])
+    if couplings is None:
+        couplings = fit_couplings(fields, neighbours=neighbours)
+    parameters["coupling"] = float(couplings[0]) if is_uniform else tuple(couplings.tolist())
+    parameters["neighbours"] = 2 * len(couplings)
 
     graph = FactorGraph()
     spins = graph.add_discrete(pixels.shape[:2], states=2)
     graph.add(Field(spins, fields))
-    graph.add(Ising(grid_edges(spins, diagonals=neighbours == 8), coupling))
-    return IsingModel(graph, spins, parameters, values.astype(pixels.dtype).reshape(2, *pixels.shape[2:]))
+    if is_uniform:
+        graph.add(Ising(grid_edges(spins, offsets=OFFSETS[: len(couplings)]), couplings[0]))
+    else:
+        for offset, value in zip(OFFSETS, couplings, strict=False):
+            graph.add(Ising(grid_edges(spins, offsets=[offset]), value))
+    return IsingModel(graph, spins, parameters, values.astype(pixels.dtype).reshape(2, *pixels.shape[2:]), is_fitted)
 
 
-def _flip_fields(pixels: Array, flip_rate: float) -> tuple[Array, Floats]:
-    if flip_rate > 0.5:
-        raise ValueError(f"flip_rate is a share of the pixels, and at most 0.5, not {flip_rate:g}")
+def _as_couplings(coupling: ArrayLike, neighbours: int | None) -> Floats:
+    """A coupling for each direction."""
+    if np.ndim(coupling) == 0:
+        return np.full((neighbours or 4) // 2, positive_number("coupling", coupling, allow_zero=True))
+    couplings = as_reals(coupling, "coupling")
+    counts = [size // 2 for size in NEIGHBOURHOODS if neighbours in (None, size)]
+    if couplings.ndim != 1 or len(couplings) not in counts:
+        needed = " or ".join(map(str, counts))
+        raise ValueError(f"coupling must be one number, or one for each of {needed} directions, not {coupling!r}")
+    return couplings
+
+
+def _split_levels(pixels: Array) -> tuple[Array, Bools]:
     found = two_levels(pixels)
     if found is None:
         raise ValueError("a flip rate needs an image of two levels, but this has more; for Gaussian noise give sigma")
-    levels, is_light = found
-    strength = np.log((1 - flip_rate) / flip_rate) / 2
-    return levels, np.where(is_light, strength, -strength)
+    return found
+
+
+def _flip_fields(is_light: Bools, flip_rate: float) -> Floats:
+    if flip_rate > 0.5:
+        raise ValueError(f"flip_rate is a share of the pixels, and at most 0.5, not {flip_rate:g}")
+    strength = flip_strength(flip_rate)
+    return np.where(is_light, strength, -strength)
 
 
 def _gaussian_fields(pixels: Array, sigma: float, levels: ArrayLike | None) -> tuple[Array, Floats]:
@@ -142,3 +200,11 @@ def _gaussian_fields(pixels: Array, sigma: float, levels: ArrayLike | None) -> t
                 "check that sigma is in the image's own units, or give the levels"
             )
     return to_dtype(given, pixels.dtype), centred * (half_gap / sigma**2)
+
+
+def _allow_for_clipping(fields: Floats, pixels: Array, sigma: float, levels: Array) -> None:
+    """A clipped pixel stands for a whole tail of the noise. Ignoring that would mislead the fit of the couplings."""
+    for limit, outermost, inward in [(0, pixels.min(), 1), (white_of(pixels.dtype), pixels.max(), -1)]:
+        if outermost == limit:
+            dark, light = log_ndtr(inward * (limit - levels.astype(np.float64)) / sigma)
+            fields[pixels.reshape(fields.shape) == limit] = (light - dark) / 2
