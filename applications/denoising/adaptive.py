@@ -1,0 +1,78 @@
+"""The adaptive Gaussian field: a prior that is learnt, place by place, from the noisy image's own similar patches.
+
+    E(x) = 1 / (2 sigma^2) sum (x - y)^2 + sum p/2 (x - z)^2
+
+The graph holds just these two factors for each value: the data, and the message (z, p) from all the Gaussian patch
+factors that cover the value. It has no edges. The patch factors, which tie pixels and colours together, are too
+large to store: the learner (`inference.learning.patch_prior`) fits them, solves each and pools them, and that is
+nearly all of the work. The engine weighs their message against the data. So means and marginal variances are those
+of the patch model, approximately, but samples of this graph lack its correlations, and observing one pixel does not
+move another. Since z is learnt from y, this is empirical Bayes.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from applications.denoising.model import DenoisingModel, finite_image
+from applications.images.arrays import colour_channels, positive_number
+from gmodels import FactorGraph, GaussianUnary
+from inference.learning.clipping import Clipping
+from inference.learning.noise_level import noise_level
+from inference.learning.patch_prior import ROUNDS, learn_patch_prior
+
+# Noise below this share of the largest value is lost in rounding.
+_NEGLIGIBLE = 1e-14
+# Values and deviations must have squares that floats can hold.
+_SMALLEST, _LARGEST = 1e-140, 1e140
+
+
+def adaptive_model(
+    image: ArrayLike, *, sigma: float | None = None, clipped: bool | None = None, rounds: int = len(ROUNDS)
+) -> DenoisingModel:
+    """Build the graph of ``denoise(method="adaptive")``.
+
+    Parameters
+    ----------
+    image : array, shape (height, width) or (height, width, channels)
+        Colours are treated jointly, and alpha is left as it is.
+    sigma : float, optional
+        The standard deviation of the noise, in the image's own units, before any clipping. By default it is
+        estimated, taking the noise to be independent between pixels and between channels.
+    clipped : bool, optional
+        Whether the noisy values were cut off at the image's lowest and highest value. That lightens shadows and
+        darkens highlights, which is then undone. By default, an extreme is a limit if values pile up on it.
+    rounds : {1, 2, 3}
+        The rounds of learning. Fewer are faster, and leave more noise.
+
+    Examples
+    --------
+    >>> clean = np.kron([[50.0, 200.0], [200.0, 50.0]], np.ones((24, 24)))
+    >>> model = adaptive_model(clean + np.random.default_rng(0).normal(0, 20, clean.shape))
+    >>> restored = model.to_image(model.default_engine().run(model.graph).state)
+    >>> round(model.parameters["sigma"], -1), bool(np.std(restored - clean) < 5)
+    (20.0, True)
+    """
+    pixels = finite_image(image)
+    if isinstance(rounds, bool) or rounds not in range(1, len(ROUNDS) + 1):
+        raise ValueError(f"rounds must be a whole number from 1 to {len(ROUNDS)}, not {rounds!r}")
+    if clipped not in (None, False, True):
+        raise ValueError(f"clipped must be True, False or None, not {clipped!r}")
+    noisy = np.ascontiguousarray(np.moveaxis(colour_channels(pixels), 2, 0), dtype=np.float64)
+    sigma = noise_level(colour_channels(pixels)) if sigma is None else positive_number("sigma", sigma, allow_zero=True)
+    largest = float(np.abs(noisy).max())
+    if max(largest, sigma) > _LARGEST:
+        raise ValueError(f"the image's values and sigma must be below {_LARGEST:g}; scale the image down")
+    if clipped is None:
+        clipping = Clipping.seen_in(noisy)
+    else:
+        clipping = Clipping(noisy.min(), noisy.max()) if clipped else Clipping()
+
+    graph = FactorGraph()
+    x = graph.add_continuous(noisy.shape)
+    precision = max(sigma, _NEGLIGIBLE * largest, _SMALLEST) ** -2
+    if sigma > _NEGLIGIBLE * largest:
+        prior = learn_patch_prior(noisy, sigma, clipping, int(rounds))
+        graph.add(GaussianUnary(x, prior.mean, precision * prior.strength))
+    graph.add(GaussianUnary(x, noisy, precision))
+    parameters = {"sigma": sigma, "clipped": clipping != Clipping(), "rounds": int(rounds)}
+    return DenoisingModel(graph, np.moveaxis(x, 0, 2), parameters, pixels)

@@ -1,0 +1,1 @@
+"""Searching an image for similar patches."""
