@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from applications.denoising.model import DenoisingModel, finite_image
 from applications.images.arrays import colour_channels, positive_number
-from gmodels import FactorGraph, GaussianUnary
+from gmodels import FactorGraph, GaussianLinear, GaussianUnary, grid_windows
 from inference.learning.clipping import Clipping
 from inference.learning.noise_level import noise_level
 from inference.learning.patch_prior import ROUNDS, learn_patch_prior
@@ -72,7 +72,8 @@ def adaptive_model(
     precision = max(sigma, _NEGLIGIBLE * largest, _SMALLEST) ** -2
     if sigma > _NEGLIGIBLE * largest:
         prior = learn_patch_prior(noisy, sigma, clipping, int(rounds))
-        graph.add(GaussianUnary(x, prior.mean, precision * prior.strength))
+        # Unary factors as windows of one: those remember the grid, so the graph is lowered in less memory.
+        graph.add(GaussianLinear(grid_windows(x, (1, 1, 1)), 1, precision * prior.strength.ravel(), prior.mean.ravel()))
     graph.add(GaussianUnary(x, noisy, precision))
     parameters = {"sigma": sigma, "clipped": clipping != Clipping(), "rounds": int(rounds)}
     return DenoisingModel(graph, np.moveaxis(x, 0, 2), parameters, pixels)

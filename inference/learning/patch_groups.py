@@ -79,9 +79,12 @@ def pool_groups(noisy: Floats, noise: Floats, guide: Floats | None, plan: Round)
             work = sum(map(len, tiles)) * WINDOW**2 * len(offsets)
             in_parallel(_add_tiles, len(tiles), tiles, arguments, work=work)
 
+    del values, images, arguments  # Memory peaks here.
     weight, change, square = np.moveaxis(sums.reshape(*noisy.shape, 3), -1, 0)
-    change = change / weight
-    return noisy + change, square / weight - change**2
+    change /= weight
+    square /= weight
+    square -= change**2
+    return noisy + change, square.copy()
 
 
 def _tiles(places: int, side: int, step: int) -> list[Ints]:

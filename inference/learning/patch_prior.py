@@ -51,9 +51,10 @@ def _beliefs(noisy: Floats, sigma: float, clipping: Clipping, rounds: int) -> tu
     noise = np.maximum(noise, 1e-3)
     centre = np.median(noisy, axis=(1, 2), keepdims=True)
     axes, turned = _decorrelate((noisy - centre) / sigma)
-    mean, variance = pool_groups(turned, noise, None, ROUNDS[0])
-    for plan in ROUNDS[1:rounds]:
-        mean, variance = pool_groups(turned, noise, mean, plan)
+    guide = None
+    for plan in ROUNDS[: rounds - 1]:
+        guide = pool_groups(turned, noise, guide, plan)[0]
+    mean, variance = pool_groups(turned, noise, guide, ROUNDS[rounds - 1])
     mean = centre + sigma * np.einsum("ca,ahw->chw", axes, mean)
     return clipping.level(mean, sigma), np.einsum("ca,ahw->chw", axes**2, variance) / noise
 
