@@ -25,14 +25,18 @@ OFFSETS: Ints = frozen(np.array([(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2)
 # Where each neighbourhood's fit starts, by distance. Negative couplings further out make bends costly, not edges.
 _USUAL_COUPLINGS = {4: [0.7], 8: [0.6, 0.15], 12: [0.7, 0.3, -0.15], 20: [0.85, 0.45, 0.0, -0.2]}
 NEIGHBOURHOODS = tuple(_USUAL_COUPLINGS)
-# The deviations of a Gaussian prior: on the mean coupling at each distance, and on each direction about that mean.
-_DISTANCE_SPREAD, _DIRECTION_SPREAD = 0.2, 0.12
+# The deviations of a Gaussian prior about the start: in what the directions at one distance share, and in the rest.
+_SHARED_SPREAD, _OWN_SPREAD = 0.3, 0.09
 
+# Enough for news to cross the rim of a crop. More did not improve the restorations.
 _SWEEPS = 8
-_HIGHEST_RATE = 0.45
+# A fit starts from the highest rate that is plausible, because near 0 the likelihood is too flat to climb.
+_HIGHEST_RATE, _HIGHEST_FIRST_RATE = 0.45, 0.3
 # In nats: what a fit must gain over a coin toss to be believed, and what a step must gain to earn another.
 _LEAST_EVIDENCE, _LEAST_GAIN = 6.0, 1.0
-_MOST_STEPS, _LONGEST_STEP, _NUDGE = 8, 0.5, 0.01
+_MOST_STEPS, _LONGEST_STEP = 6, 0.5
+# The step of the finite differences, wide enough to bridge the small jumps where a few beliefs tip over.
+_NUDGE = 0.02
 
 
 def flip_strength(flip_rate: float) -> float:
@@ -75,7 +79,7 @@ def _fit(
 ) -> tuple[float, Floats]:
     """The strength within `limits` that turns `values` into fields, and the couplings."""
     crops = sample_crops(values)
-    strength = float(np.clip(flip_strength(0.3), *limits))
+    strength = float(np.clip(flip_strength(_HIGHEST_FIRST_RATE), *limits))
     if couplings is not None:
         best = _Ascent(crops, limits, strength, couplings)
         best.climb(np.empty((len(couplings), 0)))
@@ -110,10 +114,11 @@ class _Ascent:
         self.crops, self.limits = crops, limits
         self.messages = CropMessages(crops.shown, OFFSETS[: len(couplings)], _SWEEPS)
         # The pixels of the most detailed tiles count once each, which sets the weight of the data against the prior.
-        self.weights = crops.weights / crops.weights.min()
+        # The root tempers the few flat tiles that stand for very many, whose chance noise would steer the fit.
+        self.weights = np.sqrt(crops.weights / crops.weights.min())
         rings = _rings(len(couplings))
         averaging = rings @ np.linalg.pinv(rings)
-        precision = averaging / _DISTANCE_SPREAD**2 / 2 + (np.eye(len(rings)) - averaging) / _DIRECTION_SPREAD**2
+        precision = averaging / _SHARED_SPREAD**2 + (np.eye(len(rings)) - averaging) / _OWN_SPREAD**2
         self.prior_precision = np.pad(precision, (1, 0))
         self.point = self.prior_mean = np.array([strength, *couplings])
         self.agreements = self._agreements(self.point)
@@ -132,7 +137,7 @@ class _Ascent:
 
     def evidence(self) -> float:
         """The gain over a coin toss in nats, for as many equally weighted pixels as the sample is worth (Kish)."""
-        weights = self.weights
+        weights = self.crops.weights
         return float(weights @ np.log1p(self.agreements) * weights.sum() / (weights @ weights))
 
     def _scoring_step(self, basis: Floats) -> Floats:
