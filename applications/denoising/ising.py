@@ -59,7 +59,7 @@ class IsingModel:
         """Return the probability that each pixel is the lighter level, shape (height, width)."""
         if result.marginals is None:
             raise ValueError("uncertainty needs an engine that finds marginals, such as BeliefPropagation or Gibbs")
-        return result.marginals[self.variables, 1]
+        return np.asarray(result.marginals[self.variables, 1])
 
     def default_engine(self, uncertainty: bool = False) -> Engine:
         """Return the engine that suits this model; with `uncertainty`, one that finds marginals."""

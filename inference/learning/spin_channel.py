@@ -13,6 +13,8 @@ comes back round the triangles, and a fit learns to listen for that echo. So the
 of the run altogether, a fifth at a time.
 """
 
+from operator import attrgetter
+
 import numpy as np
 from scipy import ndimage, special
 
@@ -84,21 +86,30 @@ def _fit(
         best = _Ascent(crops, limits, strength, couplings)
         best.climb(np.empty((len(couplings), 0)))
     else:
-        rivals = []
-        for size in [neighbours] if neighbours else NEIGHBOURHOODS:
-            rings = _rings(size // 2)
-            rivals.append(_Ascent(crops, limits, strength, rings @ _USUAL_COUPLINGS[size]))
-            rivals[-1].climb(rings)
-        # Halftones and patterns lie far from the usual couplings, so one more fit starts from none.
-        directions = (neighbours or 12) // 2
-        rivals.append(_Ascent(crops, limits, strength, np.zeros(directions)))
-        rivals[-1].climb(np.eye(directions), steps=2)
-        best = max(rivals, key=lambda rival: rival.score)
-
-        best.climb(np.eye(len(best.point) - 1))
+        best = _best_couplings(crops, limits, strength, (neighbours,) if neighbours else NEIGHBOURHOODS)
     if best.evidence() < _LEAST_EVIDENCE:
         return limits[1], np.zeros((neighbours or 4) // 2) if couplings is None else couplings
     return float(best.point[0]), best.point[1:].round(3) if couplings is None else couplings
+
+
+def _best_couplings(crops: Crops, limits: tuple[float, float], strength: float, sizes: tuple[int, ...]) -> "_Ascent":
+    """Fit each neighbourhood with a coupling for each distance, and the promising ones with one for each direction."""
+    rivals = []
+    for size in sizes:
+        rings = _rings(size // 2)
+        rivals.append(_Ascent(crops, limits, strength, rings @ _USUAL_COUPLINGS[size]))
+        rivals[-1].climb(rings)
+    # Hairlines, halftones and patterns lie far from the usual couplings, so the widest also starts from none.
+    every_direction = np.eye(sizes[-1] // 2)
+    unusual = _Ascent(crops, limits, strength, np.zeros(len(every_direction)))
+    unusual.climb(every_direction, steps=2)
+    by_score = attrgetter("score")
+    widest = max(rivals.pop(), unusual, key=by_score)
+    widest.climb(every_direction)
+    best = max([widest, *rivals], key=by_score)
+    if best is not widest:
+        best.climb(np.eye(len(best.point) - 1))
+    return best
 
 
 def _rings(directions: int) -> Floats:
