@@ -30,7 +30,10 @@ def biharmonic_model(image: ArrayLike, mask: ArrayLike, *, clip: bool = True) ->
     """
     if clip not in (True, False):
         raise ValueError(f"clip must be True or False, not {clip!r}")
-    hole = Hole(image, mask)
+    return thin_plate(Hole(image, mask), clip=bool(clip))
+
+
+def thin_plate(hole: Hole, *, clip: bool) -> InpaintingModel:
     centres = hole.grow(hole.pixels)
     pixels = hole.grow(centres)
     is_known = ~hole.contains(pixels)
@@ -47,4 +50,4 @@ def biharmonic_model(image: ArrayLike, mask: ArrayLike, *, clip: bool = True) ->
 
     graph = graph.observe(f[:, is_known], known)
     start = level_start(known, len(pixels))
-    return InpaintingModel(graph, f[:, ~is_known], start, {"clip": bool(clip)}, hole, _clip=clip)
+    return InpaintingModel(graph, f[:, ~is_known], start, {"clip": clip}, hole, _clip=clip, _is_unscaled=True)

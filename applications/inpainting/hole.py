@@ -1,6 +1,6 @@
 """An image with a hole. Pixels are handled as lists of flat positions, so that cost follows the hole."""
 
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,12 @@ class Hole:
         self.pixels = _missing_pixels(mask, self.image.shape)
         if self.image.dtype.kind == "f":
             self._require_finite()
+
+    def widened(self, pixels: Ints) -> "Hole":
+        """The same image, with these known pixels missing too."""
+        wider = copy(self)
+        wider.pixels = np.sort(np.concatenate([self.pixels, pixels]), kind="stable")
+        return wider
 
     def neighbours(self, pixels: Ints) -> Ints:
         """The pixels above, left, right and below, shape (4, n). At the border, the pixel itself stands in."""
@@ -88,7 +94,7 @@ class Hole:
         flat[self.pixels] = to_dtype(values, image.dtype).T
         return image
 
-    @cached_property
+    @property
     def _a_known_pixel(self) -> int:
         return int(np.count_nonzero(self.pixels == np.arange(len(self.pixels))))
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from applications.inpainting.hole import Hole
 from gmodels import FactorGraph
 from gmodels._arrays import Array, Floats, Ints
+from inference import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class InpaintingModel:
     variables : ndarray, shape (channels, missing pixels)
         The ids of the missing pixels, in row-major order.
     init : ndarray
-        A state to start from: the mean level round the hole.
+        A state to start from: the mean level round the hole, or the last filling of the rounds that learnt the graph.
     parameters : mapping
         The method's parameters, as used.
 
@@ -42,6 +43,7 @@ class InpaintingModel:
     _hole: Hole = field(repr=False)
     _clip: bool = field(default=False, repr=False)
     _levels: Floats | None = field(default=None, repr=False)  # For each channel, the value of each label.
+    _is_unscaled: bool = field(default=False, repr=False)  # Whether the precisions are known only up to a factor.
 
     def to_image(self, state: ArrayLike) -> Array:
         """Return a copy of the image, of the same dtype, with the hole filled from `state`."""
@@ -49,6 +51,17 @@ class InpaintingModel:
         if self._levels is not None:
             values = np.take_along_axis(self._levels, values.astype(np.int64), axis=1)
         return self._hole.filled(values, clip=self._clip)
+
+    def _deviations(self, result: Result | None) -> Floats:
+        """The posterior deviations in the image's shape, from a result that has variances."""
+        deviations = np.zeros(self._hole.image.shape)
+        if result is not None and result.variance is not None:
+            variances = result.variance[self.variables]
+            if self._is_unscaled:  # As in regression: the squared residuals over their degrees of freedom.
+                spare = sum(map(len, self.graph.factors)) - self.variables.size
+                variances *= 2 * result.energy / max(spare, 1)
+            deviations.reshape(-1, self._hole.channels)[self._hole.pixels] = np.sqrt(variances).T
+        return deviations
 
 
 def level_start(known: Floats, count: int) -> Floats:

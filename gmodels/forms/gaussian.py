@@ -49,12 +49,17 @@ class GaussianForm(Form):
         """The precision as a SciPy sparse matrix."""
         return self._matrix.to_sparse() if isinstance(self._matrix, Stencil) else self._matrix
 
+    @property
+    def _is_signed(self) -> bool:
+        """Whether some factors have negative weight."""
+        return any((group.precision < 0).any() for group in self._groups if group.scopes.arity)
+
     def _root(self) -> sparse.csr_array | None:
         """A matrix R with ``R.T @ R == precision``, with a row for each factor; None if some have negative weight."""
+        if self._is_signed:
+            return None
         groups = [group for group in self._groups if group.scopes.arity]
         precisions = for_each_row(groups, "precision")
-        if (precisions < 0).any():
-            return None
         rows = coefficient_rows(groups, len(self.variables) + len(self._evidence[0]))
         return sparse.csr_array(sparse.diags_array(np.sqrt(precisions)) @ rows[:, self.variables])
 

@@ -47,11 +47,12 @@ class BandedCholesky:
         return float(np.log(self.values[self.starts]).sum())
 
     def inverse_diagonal(self) -> Floats:
-        count, ends = len(self.rows), np.cumsum(self.heights)
-        column = np.repeat(np.arange(count), self.heights)
-        depth = np.arange(len(column)) - (ends - self.heights)[column] + 1
-        entries = self.values[self.starts[column] + depth], column + depth, np.concatenate([[0], ends])
-        return inverse_diagonal(sparse.csc_array(entries, shape=(count, count)), self.values[self.starts])
+        starts, originals, twins = np.unique(self.starts, return_index=True, return_inverse=True)
+        count, heights = len(starts), self.heights[originals]
+        ends, column = np.cumsum(heights), np.repeat(np.arange(count), heights)
+        depth = np.arange(len(column)) - (ends - heights)[column] + 1
+        entries = self.values[starts[column] + depth], column + depth, np.concatenate([[0], ends])
+        return inverse_diagonal(sparse.csc_array(entries, shape=(count, count)), self.values[starts])[twins]
 
 
 def require_determined(graph: FactorGraph, form: GaussianForm) -> None:

@@ -45,7 +45,9 @@ class LinearSolve:
         In seconds. It is checked between iterations and between samples; a factorisation runs to its end.
     variance : bool or {"exact", "sampled"}
         Whether to find marginal variances. True is "exact" (selected inversion) where factorising takes a
-        few seconds at most, and "sampled" beyond.
+        few seconds at most, and "sampled" beyond. A lattice with negative precisions, as adaptive inpainting
+        makes, cannot be sampled quickly; its variances are then "local": each is given the variables that lie
+        more than 6 to 25 sites away, which makes it a lower bound.
     variance_samples : int
         The draws behind a sampled variance. Its relative error is below sqrt(2 / variance_samples).
     log_z : bool
@@ -59,7 +61,7 @@ class LinearSolve:
     Notes
     -----
     ``result.diagnostics`` has "method" (those used, joined by "+"), "set_ups" (how many factorisations or
-    preconditioners the parts shared) and, with variances, "variance" ("exact" or "sampled").
+    preconditioners the parts shared) and, with variances, "variance" ("exact", "sampled" or "local").
 
     Examples
     --------
@@ -170,6 +172,9 @@ class LinearSolve:
         """Add samples and sampled variances to `fields`, if they are wanted, and return the worst residual."""
         form, worst = plan.form, 0.0
         sampled = self.variance == "sampled" or (self.variance and factors is None)
+        if sampled and self.variance is True and (local := uncertainty.variances_without_samples(plan)) is not None:
+            fields["variance"] = _zero_where_observed(form, local, monitor.graph.num_variables)
+            fields["diagnostics"]["variance"], sampled = "local", False
         if not (sampled or self.samples):
             return worst
         worst = solving.probe(plan, self.tolerance, self.max_iterations)

@@ -9,6 +9,7 @@ from gmodels.forms import GaussianForm
 from inference.engines.linear_solve.planning import Plan
 from inference.engines.linear_solve.solving import diagonal_of
 from inference.linear.cholesky import SparseCholesky
+from inference.linear.local_variances import local_variances
 
 
 def exact_variances(plan: Plan) -> Floats:
@@ -20,6 +21,14 @@ def exact_variances(plan: Plan) -> Floats:
             diagonals[id(piece.factor)] = piece.factor.inverse_diagonal()
         variances[piece.rows] = diagonals[id(piece.factor)]
     return variances
+
+
+def variances_without_samples(plan: Plan) -> Floats | None:
+    """Local variances, if the model is on a lattice and sampling it would take a factorisation; else None."""
+    if not plan.form._is_signed:
+        return None
+    coordinates = plan.form._coordinates()
+    return None if coordinates is None or (coordinates < 0).any() else local_variances(plan.form.precision, coordinates)
 
 
 def log_partition(plan: Plan, lowest_energy: float) -> float:

@@ -31,7 +31,7 @@ def folder_contents():
 def test_the_output_is_the_restoration_with_the_metadata(gmodels):
     run = gmodels(COMMAND)
     assert (run.status, run.err) == (0, "")
-    assert run.out.startswith("Wrote out.png: 24 pixels filled by biharmonic")
+    assert run.out.startswith("Wrote out.png: 24 pixels filled by adaptive")
     written = read_image("out.png")
     np.testing.assert_array_equal(written.pixels, inpaint(IMAGE, HOLE).image, strict=True)
     assert written.resolution == (300, 300)
@@ -60,6 +60,11 @@ def test_discrete_takes_its_options_and_has_its_own_engine(gmodels):
     report = json.loads(gmodels(f"{COMMAND} --method discrete --levels 8 --cap 40 --json").out)
     assert (report["parameters"], report["engine"]) == ({"levels": 8, "cap": 40}, "trws")
     assert np.array_equal(read_image("out.png").pixels, inpaint(IMAGE, HOLE, method="discrete", levels=8, cap=40).image)
+
+
+def test_the_uncertainty_is_written(gmodels):
+    assert gmodels(f"{COMMAND} --uncertainty doubt.npy").status == 0
+    np.testing.assert_allclose(np.load("doubt.npy"), inpaint(IMAGE, HOLE, uncertainty=True).uncertainty, rtol=1e-6)
 
 
 def test_an_empty_mask_copies_the_image(gmodels):
@@ -91,6 +96,8 @@ def test_the_help_names_every_method(gmodels):
         (f"{COMMAND} --method gaussian --alpha -1 --json", "alpha"),
         (f"{COMMAND} --method gaussian --alpha nan", "alpha"),
         (f"{COMMAND} --method gaussian --alpha much", "--alpha"),
+        (f"{COMMAND} --uncertainty mask.png", "is the input"),
+        (f"{COMMAND} --uncertainty doubt.npy --method discrete", "no uncertainty"),
         (f"{COMMAND} --gamma 1", "--gamma"),
     ],
 )

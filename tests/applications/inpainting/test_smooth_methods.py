@@ -12,7 +12,7 @@ from applications.inpainting import biharmonic_model, gaussian_model
 from gmodels.forms import gaussian_form
 from inference import GaussSeidel, LinearSolve
 
-each_method = pytest.mark.parametrize("method", ["gaussian", "biharmonic", "discrete"])
+each_method = pytest.mark.parametrize("method", ["gaussian", "biharmonic", "adaptive", "discrete"])
 
 
 def central_hole(shape=(12, 14)):
@@ -85,8 +85,9 @@ def test_shape_dtype_and_known_bits_are_kept(method, dtype, channels, order):
 @pytest.mark.parametrize("method", ["gaussian", "biharmonic"])
 def test_colour_goes_channel_by_channel(method):
     image, mask = data.astronaut()[100:140, 200:250], central_hole((40, 50))
-    apart = [inpaint(image[..., channel], mask, method=method).image for channel in range(3)]
-    assert np.array_equal(inpaint(image, mask, method=method).image, np.dstack(apart))
+    options = {"method": method} | ({"alpha": 0.65, "beta": 1} if method == "gaussian" else {})
+    apart = [inpaint(image[..., channel], mask, **options).image for channel in range(3)]
+    assert np.array_equal(inpaint(image, mask, **options).image, np.dstack(apart))
 
 
 @each_method
@@ -148,7 +149,8 @@ def test_cost_follows_the_hole(method):
 def test_any_engine_can_run_a_methods_graph():
     image, mask = data.camera()[200:212, 200:214], central_hole()
     model = biharmonic_model(image, mask)
-    assert np.array_equal(model.to_image(GaussSeidel().run(model.graph).state), inpaint(image, mask).image)
+    expected = inpaint(image, mask, method="biharmonic").image
+    assert np.array_equal(model.to_image(GaussSeidel().run(model.graph).state), expected)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,71 @@
+"""`adaptive` against scikit-image's biharmonic, and `gaussian`'s estimated alpha against the best one.
+
+With the argument "quick" it takes every sixth image, cropped. With "alpha" it does only the second comparison.
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+from PIL import Image
+from skimage.restoration import inpaint_biharmonic
+
+from applications import inpaint
+from applications.evaluation import psnr
+from benchmarks._harness import grey, peak_bytes, reference_data, timed
+
+ALPHAS = np.geomspace(0.02, 5, 13)
+NINETY_PERCENT = 1.645
+
+
+def scikit_image(image, mask):
+    filled = inpaint_biharmonic(image, mask, channel_axis=-1 if image.ndim == 3 else None)
+    return np.floor(255 * filled + 0.5).astype(np.uint8)
+
+
+def against_biharmonic(image, mask):
+    """Our PSNR and time, then the peer's."""
+    our_seconds, ours = timed(lambda: inpaint(image, mask).image)
+    their_seconds, theirs = timed(partial(scikit_image, image, mask))
+    return psnr(image, ours, mask=mask), our_seconds, psnr(image, theirs, mask=mask), their_seconds
+
+
+def coverage(image, mask):
+    done = inpaint(image.astype(float), mask, uncertainty=True)
+    return np.mean((np.abs(done.image - image) <= NINETY_PERCENT * done.uncertainty)[mask])
+
+
+def excess_error(image, mask):
+    """How much larger the MSE is with the estimated alpha, and with the paper's, than with the best."""
+
+    def error(**parameters):
+        return np.mean((inpaint(image.astype(float), mask, method="gaussian", **parameters).image - image)[mask] ** 2)
+
+    return np.array([error(), error(alpha=0.65, beta=1)]) / min(error(alpha=alpha, beta=1) for alpha in ALPHAS) - 1
+
+
+def report_adaptive(title, cases):
+    ours, our_seconds, theirs, their_seconds = np.mean([against_biharmonic(*case) for case in cases], axis=0)
+    print(f"adaptive, {title}: {ours:.2f} dB, peer {theirs:.2f} dB, gain {ours - theirs:.2f} dB")
+    print(f"  {our_seconds:.3g} s an image, {our_seconds / their_seconds:.2f}x the peer's time")
+    memory = peak_bytes(partial(inpaint, *cases[-1])) / cases[-1][1].size
+    print(f"  90% intervals cover {np.mean([coverage(*case) for case in cases]):.1%}; {memory:.0f} bytes a pixel")
+
+
+def report_alpha(title, cases):
+    excess = np.array([excess_error(*case) for case in cases])
+    print(f"gaussian, {title}: MSE over the best alpha's by {excess[:, 0].mean():.2%} (worst {excess[:, 0].max():.2%})")
+    print(f"  with the paper's alpha, by {excess[:, 1].mean():.2%} (worst {excess[:, 1].max():.2%})")
+
+
+if __name__ == "__main__":
+    folder = reference_data()
+    every, side = (6, 192) if "quick" in sys.argv else (1, None)
+    for kind in ["gray", "colour"]:
+        images = [np.array(Image.open(path))[:side, :side] for path in sorted((folder / kind).glob("*.png"))[::every]]
+        for name in ["text", "scratches", "dropout"]:
+            whole = grey(folder / "masks" / f"{name}.png") > 0
+            cases = [(image, whole[: image.shape[0], : image.shape[1]].copy()) for image in images]
+            inpaint(*cases[0])  # Warms up.
+            for report in [report_alpha] if "alpha" in sys.argv else [report_adaptive, report_alpha]:
+                report(f"{len(cases)} {kind} images under {name}", cases)
