@@ -1,6 +1,9 @@
 """Removing noise from images. Each method is a factor graph, which you can also build and run yourself."""
 
+from applications.denoising.adaptive import adaptive_model
+from applications.denoising.gaussian import gaussian_model
 from applications.denoising.ising import IsingModel, ising_model
 from applications.denoising.methods import denoise
+from applications.denoising.model import DenoisingModel
 
-__all__ = ["IsingModel", "denoise", "ising_model"]
+__all__ = ["DenoisingModel", "IsingModel", "adaptive_model", "denoise", "gaussian_model", "ising_model"]

@@ -64,6 +64,9 @@ def test_noise_follows_the_seed_and_spares_alpha(gmodels):
         ("degrade horse.png -o x.png --text --mask x.png", "same file"),
         ("degrade horse.png -o x.nope --text", "nope"),
         ("degrade horse.png -o horse.png --text", "is the input"),
+        ("denoise horse.png -o x.png --uncertainty x.png", "same file"),
+        ("denoise horse.png -o x.png --uncertainty horse.png", "is the input"),
+        ("denoise horse.png -o x.png --uncertainty u.nope", "nope"),
         ("denoise photo.png -o x.png --flip-rate 0.1 --coupling 1", "two levels"),
         ("denoise horse.png -o horse.png --flip-rate 0.1 --coupling 1", "is the input"),
         ("denoise horse.png -o x.png --flip-rate 0.1 --coupling 1 --seed 1", "--engine"),
@@ -76,3 +79,20 @@ def test_bad_input_gets_one_line_and_leaves_nothing(gmodels, line, message):
     assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
     assert message in run.err
     assert sorted(path.name for path in Path().iterdir()) == ["horse.png", "photo.png"]
+
+
+def test_blind_denoising_with_a_map_of_probabilities(gmodels):
+    gmodels("degrade horse.png -o noisy.png --flip-rate 0.1")
+    report = json.loads(gmodels("denoise noisy.png -o clean.png --uncertainty odds.png --json").out)
+    assert report["parameters"]["flip_rate"] == pytest.approx(0.1, abs=0.02)
+    assert np.mean((read_image("odds.png").pixels > 127) != read_image("clean.png").pixels) < 1e-3
+
+
+@pytest.mark.parametrize(("name", "dtype"), [("spread.npy", np.float32), ("spread.png", np.uint8)])
+def test_a_map_of_deviations_leaves_alpha_out(gmodels, name, dtype):
+    gmodels("degrade photo.png -o noisy.png --sigma 20")
+    assert gmodels(f"denoise noisy.png -o clean.png --method gaussian --uncertainty {name}").status == 0
+    deviations = read_image(name).pixels
+    assert (deviations.shape, deviations.dtype) == ((100, 120, 3), dtype)
+    assert 5 < deviations.mean() < 20
+    assert (read_image("clean.png").pixels[..., 3] == 200).all()
