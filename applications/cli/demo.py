@@ -32,9 +32,9 @@ def demo(
 
     with show_progress("Restoring the samples"):
         from applications.cli.demo_figure import draw_trials
-        from applications.cli.demo_trials import SAMPLES, denoising_trial, inpainting_trial
+        from applications.cli.demo_trials import SAMPLES, grey_trial, inpainting_trial, two_level_trial
 
-        pages = [inpainting_trial(sample) for sample in SAMPLES], [denoising_trial()]
+        pages = [inpainting_trial(sample) for sample in SAMPLES], [two_level_trial(), grey_trial()]
         for output, trials in zip(outputs, pages, strict=True):
             applications.write_image(output, draw_trials(trials))
     for trials in pages:

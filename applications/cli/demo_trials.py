@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from applications.cli.engines import make_engine
 from applications.denoising import denoise
 from applications.evaluation import psnr
-from applications.images.degradations import flip_pixels, paint_white, scratch_mask, text_mask
+from applications.images.degradations import add_noise, flip_pixels, paint_white, scratch_mask, text_mask
 from applications.inpainting import METHODS, inpaint
 from applications.restoration import Restoration
 
@@ -62,7 +62,8 @@ QUICK: dict[str, dict[str, Any]] = {"discrete": {"levels": 32, "callback": lambd
 
 
 FLIP_RATE, COUPLING = 0.2, 0.7
-ENGINES = ("min-cut", "belief-propagation", "mean-field-annealing", "icm")
+ENGINES = ("min-cut", "belief-propagation", "icm")
+SIGMA = 25
 
 
 def inpainting_trial(sample: Sample) -> Trial:
@@ -80,8 +81,8 @@ def inpainting_trial(sample: Sample) -> Trial:
     return Trial(sample.name, sample.detail, original, damaged, damage, attempts)
 
 
-def denoising_trial() -> Trial:
-    """Flip pixels of a silhouette, and restore it with several engines on one model."""
+def two_level_trial() -> Trial:
+    """Flip pixels of a silhouette, and restore it with several engines on one model; then with nothing given."""
     original = np.where(skimage.data.horse(), np.uint8(255), np.uint8(0))
     damaged = flip_pixels(original, FLIP_RATE)
     restore = partial(denoise, damaged, flip_rate=FLIP_RATE, coupling=COUPLING)
@@ -90,7 +91,20 @@ def denoising_trial() -> Trial:
         return f"{np.mean(restored != original):.2%} wrong"
 
     attempts = [_attempt(name, partial(restore, engine=make_engine(name)), score) for name in ENGINES]
+    attempts.append(_attempt("nothing given", partial(denoise, damaged), score))
     return Trial("horse", (55, 350), original, damaged, f"{FLIP_RATE:.0%} flipped", attempts)
+
+
+def grey_trial() -> Trial:
+    """Add Gaussian noise to a photograph, and remove it without being told how much."""
+    original = skimage.data.camera()[40:368, 60:460]
+    damaged = add_noise(original, SIGMA)
+
+    def score(restored: NDArray[Any]) -> str:
+        return f"{psnr(original, restored):.1f} dB"
+
+    attempts = [_attempt(name, partial(denoise, damaged, method=name), score) for name in ("gaussian", "adaptive")]
+    return Trial("camera", (115, 200), original, damaged, f"noise of sigma {SIGMA}", attempts)
 
 
 def _attempt(name: str, restore: Callable[[], Restoration], score: Callable[[NDArray[Any]], str]) -> Attempt:

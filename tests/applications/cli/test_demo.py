@@ -15,8 +15,10 @@ def test_the_demo_scores_every_method_and_draws_them(gmodels):
     assert [method for method, _ in rows] == list(METHODS) * len(SAMPLES)
     assert all(18 < float(score) < 45 for _, score in rows)
     rows = re.findall(r"(\S+) +([\d.]+)% wrong +\d+ ms", run.out)
-    assert [engine for engine, _ in rows] == list(ENGINES)
+    assert [engine for engine, _ in rows] == [*ENGINES, "given"]
     assert all(float(share) < 100 * FLIP_RATE / 2 for _, share in rows)
+    plain, adaptive = map(float, re.findall(r"([\d.]+) dB +\d+ ms", run.out))
+    assert 24 < plain < adaptive
     denoising, output = sorted(Path("gmodels-demo").iterdir())
     assert read_image(denoising).pixels.shape[1] > 400 * (len(ENGINES) + 2)
     assert str(output) in run.out
