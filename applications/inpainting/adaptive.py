@@ -19,16 +19,17 @@ from applications.inpainting.biharmonic import thin_plate
 from applications.inpainting.gaussian import membrane
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import InpaintingModel
-from gmodels import FactorGraph, grid_edges
-from gmodels._arrays import Floats, Ints
+from gmodels import FactorGraph, Lattice, grid_edges, grid_windows
+from gmodels._arrays import Floats
 from gmodels.factors.gaussian import SignedSquares
+from gmodels.forms.gaussian_matrix import MatrixPairs
 from inference import LinearSolve
 from inference.errors import quietly
 from inference.learning.local_em.patches import LARGEST_PATCH, learn_from_patches
 from inference.learning.local_em.tiles import Tiles
 
 # Rounds of EM when hardly any of the pixels in and round the hole are missing, and when nearly all are.
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 8
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 7
 # Patches learnt partly from the filling fit it too well. On photographs the true errors have this many times the
 # variance that they predict, to the power of the share of a missing pixel's neighbours that are missing too.
 _OVERCONFIDENCE = 5.5
@@ -48,7 +49,7 @@ def adaptive_model(
     patch : int
         The side of a patch, from 2 to 5. Smaller ones take less time and memory, and follow textures less well.
     rounds : int, optional
-        Of EM. By default from 3 to 8, rising with the share of the pixels round the hole that are missing.
+        Of EM. By default from 2 to 7, rising with the share of the pixels round the hole that are missing.
 
     Examples
     --------
@@ -84,11 +85,17 @@ def adaptive_model(
 
     crowding = precision.nnz / (len(hole.pixels) * (2 * int(patch) - 1) ** 2)
     unit = 1 / (_OVERCONFIDENCE**crowding * max(scale, 1e-100) ** 2)
-    _add_pairs(graph, f, hole, precision, unit, int(patch))
+    lattice = hole.lattice(f, hole.pixels)
+    if lattice.is_dense:
+        _add_pairs_by_step(graph, lattice, hole, precision, unit, int(patch))
+    else:
+        graph.add(MatrixPairs(f, precision, unit))
     # The first square carries the pull of the known pixels, and the second makes up the diagonal.
-    diagonal, site = precision.diagonal(), f[..., None]
-    graph.add(SignedSquares(site, 1, unit * diagonal, level + scale * information / diagonal))
-    graph.add(SignedSquares(site, 1, unit * (precision.sum(axis=1) - diagonal), level))
+    diagonal, site = precision.diagonal(), grid_windows(lattice, (1, 1, 1))
+    graph.add(
+        SignedSquares(site, 1, np.tile(unit * diagonal, len(f)), (level + scale * information / diagonal).ravel())
+    )
+    graph.add(SignedSquares(f[..., None], 1, unit * (precision.sum(axis=1) - diagonal), level))
     init = (level + scale * filling).reshape(-1)
     return InpaintingModel(graph, f, init, {"patch": int(patch), "rounds": rounds}, hole, _clip=True)
 
@@ -99,9 +106,11 @@ def _filling(model: InpaintingModel) -> Floats:
     return state[model.variables]
 
 
-def _add_pairs(graph: FactorGraph, f: Ints, hole: Hole, precision: sparse.csr_array, unit: float, patch: int) -> None:
-    """A group of factors for each step from a pixel to another in its patch."""
-    lattice, columns = hole.lattice(f, hole.pixels), hole.pixels % hole.width
+def _add_pairs_by_step(
+    graph: FactorGraph, lattice: Lattice, hole: Hole, precision: sparse.csr_array, unit: float, patch: int
+) -> None:
+    """A group of factors for each step from a pixel to another in its patch, which lowers to a stencil."""
+    columns = hole.pixels % hole.width
     rows = np.repeat(np.arange(len(columns), dtype=np.int32), np.diff(precision.indptr))
     is_ahead = precision.indices > rows
     rows, partners, weights = rows[is_ahead], precision.indices[is_ahead], precision.data[is_ahead]

@@ -10,6 +10,8 @@ from gmodels._arrays import Ints
 _ENOUGH_PIXELS = 4000
 # Hiding more of the known pixels would make a harder problem than the real one.
 _LARGEST_SHARE = 0.15
+# Losses count as scattered if they touch this share of the pixels under the copies.
+_SCATTERED = 0.6
 # Near first, where the picture is most alike. No step is along an axis, as lines of text and many scratches are.
 _DIRECTIONS = np.array([(2, 1), (-2, -1), (-1, 2), (1, -2)])
 _DISTANCES = (5, 11, 23, 47, 95, 191)
@@ -33,7 +35,10 @@ def pixels_to_hide(hole: Hole) -> list[Ints]:
         return []
     if len(hidden) <= allowed:
         return [hidden]
-    shuffled = _shuffled_parts(hole, hidden)
+    # Among scattered losses a part is a whole island of known pixels. Hiding it would leave its pixels with no known
+    # neighbour, unlike most missing ones.
+    is_scattered = hole.contains(hole.neighbours(hidden)).any(axis=0).mean() > _SCATTERED
+    shuffled = np.random.default_rng(0).permutation(hidden) if is_scattered else _shuffled_parts(hole, hidden)
     return [np.sort(shuffled[first : first + allowed]) for first in range(0, min(len(hidden), _ENOUGH_PIXELS), allowed)]
 
 

@@ -162,7 +162,8 @@ def _expected_squares(group: Squares, mean: Floats, draws: Floats) -> Floats:
         found: Floats = np.einsum("...k,...k->...", group.scopes.gather(state), group.coefficients)
         return found
 
-    return (response(mean) - group.target) ** 2 + np.mean([response(draw - mean) ** 2 for draw in draws], axis=0)
+    variances: Floats = np.mean([response(draw - mean) ** 2 for draw in draws], axis=0)
+    return (response(mean) - group.target) ** 2 + variances
 
 
 def _number_of(graph: FactorGraph, group: Factor) -> int:

@@ -28,14 +28,14 @@ from inference.linear.operators import SparseOperator
 
 LARGEST_PATCH = 5  # One that starts in a tile must end in the next.
 # What the patches of the next tile count for; and those of the whole image together, which matter only deep in a hole.
-_NEXT_TILE, _WHOLE_IMAGE = 0.55, 0.02
+_NEXT_TILE, _WHOLE_IMAGE = 0.7, 0.02
 # White noise that every covariance gets, as shares of its own variance and of the whole image's.
-_OWN_NOISE, _COMMON_NOISE = 0.002, 0.0015
+_OWN_NOISE, _COMMON_NOISE = 0.004, 0.0015
 # Mean-field takes the errors of neighbours to be independent, which would wash out the patterns if it counted in
 # full. It counts for this much in the last round, and for more in early ones, whose filling deserves less trust.
-_LAST_DOUBT, _DOUBT_GROWTH, _MOST_DOUBT = 0.2, 1.4, 1.0
+_LAST_DOUBT, _DOUBT_GROWTH, _MOST_DOUBT = 0.25, 1.3, 1.0
 # EM creeps, so each E-step overshoots.
-_SOLVER_STEPS, _OVERSHOOT = 6, 1.5
+_SOLVER_STEPS, _OVERSHOOT = 10, 1.5
 _WORK_BETWEEN_INTERRUPTS = 1e8
 
 

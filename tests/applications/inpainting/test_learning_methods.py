@@ -45,6 +45,15 @@ def test_channels_share_their_weights_and_any_gaussian_engine_agrees():
     assert np.abs(model.to_image(GaussSeidel().run(model.graph).state) - done.image.astype(int)).max() <= 1
 
 
+def test_the_ready_made_matrix_is_the_sum_of_its_pairs():
+    model = adaptive_model(COLOUR, TEXT[:40, :40])
+    pairs, *unaries = model.graph.factors
+    listed = model.graph._with_factors([pairs._scaled(1.0), *unaries])
+    ours, plain = (gaussian_form(graph).precision.toarray() for graph in (model.graph, listed))
+    assert_allclose(ours, plain, atol=1e-12 * plain.max())
+    assert model.graph.energy(model.init) == pytest.approx(listed.energy(model.init))
+
+
 @pytest.mark.parametrize("method", ["adaptive", "gaussian", "biharmonic"])
 @pytest.mark.parametrize(("scale", "level"), [(1e-30, 0), (1e30, 0), (2, 1e6)])
 def test_filling_and_uncertainty_follow_the_units(method, scale, level):
