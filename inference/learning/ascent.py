@@ -48,7 +48,7 @@ def ascend(
             first = here.point - start
             here, is_done = step(here)
             bend = here.point - start - 2 * first
-            factor = min(np.sqrt(first @ first / max(bend @ bend, 1e-300)), most)
+            factor = min((float(first @ first) / max(float(bend @ bend), 1e-300)) ** 0.5, most)
             if factor > 1 and not is_done:
                 leap = 2 * factor * first + factor**2 * bend
                 leap /= max(1.0, float(np.abs(leap).max()) / _LONGEST_LEAP)

@@ -126,7 +126,7 @@ def _maximise(
 
 def _slopes(objective: Callable[[Floats], float], point: Floats) -> Floats:
     rises = [objective(point + move) - objective(point - move) for move in _STEP * np.eye(len(point))]
-    return np.array(rises) / (2 * _STEP)
+    return np.array([rise / (2 * _STEP) for rise in rises])
 
 
 def _own(problem: Problem, chosen: Bools) -> Bools:

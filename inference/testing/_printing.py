@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gmodels
-from gmodels import Factor, FactorGraph, Scopes
+from gmodels import Factor, FactorGraph, FunctionFactor, Scopes, Weighted
 from gmodels.scopes import Windows
 from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts
 
@@ -49,13 +49,26 @@ def as_code(graph: FactorGraph) -> str:
 
 def _adding(group: Factor, graph: FactorGraph) -> list[str]:
     name = type(group).__name__
-    if type(group) in BUILT_IN:
-        scopes, *numbers = arguments_of(group)
-        return [f"graph.add({name}({', '.join([_scopes(scopes), *map(_literal, numbers)])}))"]
+    if call := _constructor_call(group):
+        return [f"graph.add({call})"]
     try:
         return [f"graph.add(pickle.loads({pickle.dumps(group)!r}))  # {name}"]
     except (pickle.PicklingError, AttributeError, TypeError):
         return [f"{line}  # for {name}" for part in built_in_parts(group, graph) for line in _adding(part, graph)]
+
+
+def _constructor_call(group: Factor) -> str | None:
+    name = type(group).__name__
+    if type(group) in BUILT_IN:
+        scopes, *numbers = arguments_of(group)
+        return f"{name}({', '.join([_scopes(scopes), *map(_literal, numbers)])})"
+    if type(group) is Weighted and (inner := _constructor_call(group.factor)):
+        return f"{name}({inner}, {_literal(group.weight)})"
+    if type(group) is FunctionFactor:
+        table = getattr(group.function, "__self__", None)
+        if isinstance(table, np.ndarray) and group.function == table.item:
+            return f"{name}({_scopes(group.scopes)}, np.array({_literal(table)}).item)"
+    return None
 
 
 def _scopes(scopes: Any) -> str:

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from gmodels import (
     Factor,
     Field,
+    FunctionFactor,
     GaussianLinear,
     GaussianPairwise,
     GaussianUnary,
@@ -23,6 +24,7 @@ from gmodels import (
     Scopes,
     Table,
     Unary,
+    Weighted,
 )
 from gmodels._arrays import Floats, Ints
 
@@ -86,7 +88,18 @@ def discrete_groups(
                 tables = _submodular(tables, hard)
             elif hard:
                 tables = _forbid(tables)
-            yield Unary(alike[:, 0], tables) if arity == 1 else Table(scopes if len(shapes) == 1 else alike, tables)
+            yield _tabulated(recipe, scopes if len(shapes) == 1 else alike, tables)
+
+
+def _tabulated(recipe: Recipe, scopes: Scopes | Ints, tables: Floats) -> Factor:
+    """The same energies, written in one of several ways."""
+    if np.shape(scopes)[1] == 1:
+        return Unary(np.asarray(scopes)[:, 0], tables)
+    if recipe.kind // 4 % 4 == 3:
+        return Weighted(Table(scopes, 2 * tables), 0.5)
+    if recipe.kind // 4 % 4 and recipe.is_shared:
+        return FunctionFactor(scopes, tables.item)
+    return Table(scopes, tables)
 
 
 def gaussian_group(recipe: Recipe, scopes: Scopes | Ints) -> Factor:

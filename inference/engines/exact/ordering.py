@@ -66,8 +66,10 @@ class Eliminator:
 
     def _next(self, ceiling: float, cap: float, readiness: Floats) -> Elimination:
         fixed, (bias, fill_weight, size_weight) = self._held.copy(), next(self._rules)
-        rule = bias, fill_weight, size_weight, ceiling, cap, readiness
-        order, starts, separators, entries, effort = _eliminate(*self._graph, *rule, fixed)
+        rows, neighbours, log_states = self._graph
+        order, starts, separators, entries, effort = _eliminate(
+            rows, neighbours, log_states, bias, fill_weight, size_weight, ceiling, cap, readiness, fixed
+        )
         self.effort += effort + 20_000
         kept = ~fixed[separators]
         starts = np.concatenate([[0], np.cumsum(kept)])[starts[: len(order) + 1]]
