@@ -16,6 +16,7 @@ from benchmarks._harness import grey, peak_bytes, reference_data, timed
 
 ALPHAS = np.geomspace(0.02, 5, 13)
 NINETY_PERCENT = 1.645
+adaptive = partial(inpaint, method="adaptive")
 
 
 def scikit_image(image, mask):
@@ -25,13 +26,13 @@ def scikit_image(image, mask):
 
 def against_biharmonic(image, mask):
     """Our PSNR and time, then the peer's."""
-    our_seconds, ours = timed(lambda: inpaint(image, mask).image)
+    our_seconds, ours = timed(lambda: adaptive(image, mask).image)
     their_seconds, theirs = timed(partial(scikit_image, image, mask))
     return psnr(image, ours, mask=mask), our_seconds, psnr(image, theirs, mask=mask), their_seconds
 
 
 def coverage(image, mask):
-    done = inpaint(image.astype(float), mask, uncertainty=True)
+    done = adaptive(image.astype(float), mask, uncertainty=True)
     return np.mean((np.abs(done.image - image) <= NINETY_PERCENT * done.uncertainty)[mask])
 
 
@@ -48,7 +49,7 @@ def report_adaptive(title, cases):
     ours, our_seconds, theirs, their_seconds = np.mean([against_biharmonic(*case) for case in cases], axis=0)
     print(f"adaptive, {title}: {ours:.2f} dB, peer {theirs:.2f} dB, gain {ours - theirs:.2f} dB")
     print(f"  {our_seconds:.3g} s an image, {our_seconds / their_seconds:.2f}x the peer's time")
-    memory = peak_bytes(partial(inpaint, *cases[-1])) / cases[-1][1].size
+    memory = peak_bytes(partial(adaptive, *cases[-1])) / cases[-1][1].size
     print(f"  90% intervals cover {np.mean([coverage(*case) for case in cases]):.1%}; {memory:.0f} bytes a pixel")
 
 
@@ -66,6 +67,6 @@ if __name__ == "__main__":
         for name in ["text", "scratches", "dropout"]:
             whole = grey(folder / "masks" / f"{name}.png") > 0
             cases = [(image, whole[: image.shape[0], : image.shape[1]].copy()) for image in images]
-            inpaint(*cases[0])  # Warms up.
+            adaptive(*cases[0])  # Warms up.
             for report in [report_alpha] if "alpha" in sys.argv else [report_adaptive, report_alpha]:
                 report(f"{len(cases)} {kind} images under {name}", cases)
