@@ -19,10 +19,10 @@ class Restoration:
     method : str
     parameters : mapping
         The method's parameters, as used.
-    engine : inference.Engine
-        The engine that was chosen or given.
+    engine : inference.Engine or None
+        The engine that was chosen or given; None for a method that builds no graph.
     result : inference.Result or None
-        The engine's own result; None if there was nothing to restore.
+        The engine's own result; None if none ran.
     uncertainty : ndarray or None
         If asked for: each value's posterior standard deviation, in the image's shape and units; or, for a
         two-level image, the probability that each pixel is the lighter level, shape (height, width).
@@ -31,6 +31,6 @@ class Restoration:
     image: Array = field(repr=False)
     method: str
     parameters: Mapping[str, Any]
-    engine: Engine
+    engine: Engine | None
     result: Result | None
     uncertainty: Array | None = field(default=None, repr=False)

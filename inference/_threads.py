@@ -20,6 +20,7 @@ import numba
 _WORTH_A_THREAD = 200_000
 # Long jobs are cut finer than the number of threads, so that a thread with easy ranges takes on more.
 _RANGES_PER_THREAD = 8
+_WORK_BETWEEN_INTERRUPTS = 1e8
 
 
 class _Job:
@@ -93,3 +94,15 @@ def in_parallel(kernel: Callable[..., Any], count: int, *arguments: Any, work: f
         job.waiting.clear()  # After Ctrl-C, the workers stop too.
     for error in filter(None, errors):
         raise error
+
+
+def in_stretches(kernel: Callable[..., None], count: int, *arguments: Any, work_each: float) -> None:
+    """`in_parallel` for a long job, a stretch at a time, so that Ctrl-C is heard."""
+
+    def shifted(offset: int, first: int, last: int) -> None:
+        kernel(*arguments, offset + first, offset + last)
+
+    stretch = max(int(_WORK_BETWEEN_INTERRUPTS / work_each), thread_count())
+    for offset in range(0, count, stretch):
+        length = min(stretch, count - offset)
+        in_parallel(shifted, length, offset, work=length * work_each)

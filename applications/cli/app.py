@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from applications.cli.compare import compare
 from applications.cli.degrade import degrade
 from applications.cli.demo import demo
 from applications.cli.denoise import denoise
@@ -13,7 +14,7 @@ from applications.cli.errors import run_plainly
 from applications.cli.inpaint import inpaint
 from applications.cli.solve import solve
 
-_COMMANDS = (inpaint, denoise, degrade, solve, demo)
+_COMMANDS = (inpaint, denoise, compare, degrade, solve, demo)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:

@@ -23,7 +23,7 @@ def demo(
     """Damage sample images, restore them and compare."""
     from gmodels._atomic import check_destination
 
-    outputs = out / "inpainting.png", out / "denoising.png"
+    outputs = out / "inpainting.png", out / "large-holes.png", out / "denoising.png"
     if out.exists() and not out.is_dir():
         raise ValueError(f"{out} is not a folder; give --out a folder, or a new name")
     out.mkdir(parents=True, exist_ok=True)
@@ -31,15 +31,16 @@ def demo(
         check_destination(output)
 
     with show_progress("Restoring the samples"):
-        from applications.cli.demo_figure import draw_trials
-        from applications.cli.demo_trials import SAMPLES, grey_trial, inpainting_trial, two_level_trial
+        from applications.cli.demo_trials import SAMPLES, WIDE_SAMPLES, grey_trial, inpainting_trial, two_level_trial
+        from applications.cli.panels import draw_panels
 
-        pages = [inpainting_trial(sample) for sample in SAMPLES], [two_level_trial(), grey_trial()]
+        pages = [list(map(inpainting_trial, samples)) for samples in (SAMPLES, WIDE_SAMPLES)]
+        pages.append([two_level_trial(), grey_trial()])
         for output, trials in zip(outputs, pages, strict=True):
-            applications.write_image(output, draw_trials(trials))
+            applications.write_image(output, draw_panels([trial.panels() for trial in trials]))
     for trials in pages:
         Console().print(_score_table(trials))
-    print(f"Before and after: {' and '.join(map(typer.format_filename, outputs))}")
+    print(f"Before and after: {', '.join(map(typer.format_filename, outputs))}")
 
 
 def _score_table(trials: "list[Trial]") -> Table:

@@ -11,10 +11,11 @@ import skimage.data
 from numpy.typing import NDArray
 
 from applications.cli.engines import make_engine
+from applications.cli.panels import Panel
 from applications.denoising import denoise
 from applications.evaluation import psnr
 from applications.images.degradations import add_noise, flip_pixels, paint_white, scratch_mask, text_mask
-from applications.inpainting import METHODS, inpaint
+from applications.inpainting import inpaint
 from applications.restoration import Restoration
 
 SAMPLE_WIDTH = 512  # wider samples are cropped, so that the picture's columns line up
@@ -28,6 +29,7 @@ class Sample:
     damage: str
     make_mask: Callable[[tuple[int, int]], NDArray[np.bool_]]
     detail: tuple[int, int]  # the row and column at the centre of the enlargement
+    methods: tuple[str, ...] = ("gaussian", "biharmonic", "adaptive", "discrete")
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,26 @@ class Trial:
     damage: str
     attempts: list[Attempt]
 
+    def panels(self) -> list[Panel]:
+        restored = [(each.method, each.score, each.image) for each in self.attempts]
+        labelled = [("damaged", self.damage, self.damaged), *restored, ("original", self.name, self.original)]
+        return [Panel(*each, self.detail) for each in labelled]
+
+
+def _disc(row: int, column: int, radius: int, shape: tuple[int, int]) -> NDArray[np.bool_]:
+    rows, columns = np.indices(shape)
+    return np.asarray(np.hypot(rows - row, columns - column) <= radius)
+
 
 SAMPLES = (
     Sample("astronaut", "text", text_mask, detail=(120, 225)),
     Sample("camera", "scratches", scratch_mask, detail=(160, 270)),
     Sample("coffee", "text", text_mask, detail=(250, 215)),
+)
+_FOR_WIDE_HOLES = ("adaptive", "edge-linking", "criminisi", "wexler", "kawai")
+WIDE_SAMPLES = (
+    Sample("brick", "a round hole", partial(_disc, 200, 190, 30), (200, 190), _FOR_WIDE_HOLES),
+    Sample("chelsea", "a round hole", partial(_disc, 70, 235, 26), (70, 235), _FOR_WIDE_HOLES),
 )
 # Options that keep the demo short.
 QUICK: dict[str, dict[str, Any]] = {"discrete": {"levels": 32, "callback": lambda step: step.iteration == 2}}
@@ -67,7 +84,7 @@ SIGMA = 25
 
 
 def inpainting_trial(sample: Sample) -> Trial:
-    """Damage `sample` and restore it with each inpainting method."""
+    """Damage `sample` and restore it with each of its methods."""
     original = getattr(skimage.data, sample.name)()[:, :SAMPLE_WIDTH]
     hole = sample.make_mask(original.shape[:2])
     damaged = paint_white(original, hole)
@@ -76,7 +93,7 @@ def inpainting_trial(sample: Sample) -> Trial:
         return f"{psnr(original, restored, mask=hole):.1f} dB in the hole"
 
     restore = partial(inpaint, damaged, hole)
-    attempts = [_attempt(name, partial(restore, method=name, **QUICK.get(name, {})), score) for name in METHODS]
+    attempts = [_attempt(name, partial(restore, method=name, **QUICK.get(name, {})), score) for name in sample.methods]
     damage = f"{sample.damage}, {hole.mean():.0%} missing"
     return Trial(sample.name, sample.detail, original, damaged, damage, attempts)
 

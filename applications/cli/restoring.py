@@ -73,8 +73,18 @@ def _uncertainty_picture(path: Path, values: Any, like: "Picture", scale: int = 
 def report(done: "Restoration", seconds: float, output: Path, as_json: bool, verb: str, **count: int) -> None:
     """Print what was done. `count` is the one number of pixels that the command reports."""
     if as_json:
-        what = {"method": done.method, "parameters": done.parameters, "engine": engine_name(type(done.engine))}
+        engine = None if done.engine is None else engine_name(type(done.engine))
+        what = {"method": done.method, "parameters": done.parameters, "engine": engine}
         print_json({**what, **count, **run_report(done.result), "seconds": seconds, "output": str(output)})
     else:
         (pixels,) = count.values()
-        print(f"Wrote {typer.format_filename(output)}: {pixels:,} pixels {verb} by {done.method} in {seconds:.2f} s")
+        name = typer.format_filename(output)
+        print(f"Wrote {name}: {pixels:,} pixels {verb} by {done.method}{_choices(done)} in {seconds:.2f} s")
+
+
+def _choices(done: "Restoration") -> str:
+    """What "auto" chose."""
+    shares = [
+        f"{name} {done.parameters[name]['pixels']:,}" for name in ("adaptive", "kawai") if name in done.parameters
+    ]
+    return f" ({', '.join(shares)})" if shares else ""

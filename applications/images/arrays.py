@@ -1,7 +1,7 @@
 """Checks and conversions of pixel arrays that the methods share."""
 
 from math import inf
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,18 @@ def colour_channels(image: NDArray[Any]) -> NDArray[Any]:
     return layers[..., :-1] if layers.shape[2] in (2, 4) else layers
 
 
+def as_rgb8(image: NDArray[Any], *, like: NDArray[Any] | None = None) -> NDArray[np.uint8]:
+    """A copy to look at, without alpha. Unless ``uint8``, it is stretched so that `like` spans black to white."""
+    colours = colour_channels(image)
+    if colours.dtype != np.uint8:
+        known = np.asarray(colours if like is None else like, np.float64)
+        lowest, highest = known.min(), known.max()
+        colours = 255 * np.clip(np.nan_to_num((colours - lowest) / (highest - lowest or 1)), 0, 1)
+    if colours.shape[2] != 3:
+        colours = colours.mean(axis=2, keepdims=True).repeat(3, axis=2)
+    return np.array(colours.round(), np.uint8, order="C")
+
+
 def two_levels(image: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]] | None:
     """The darker and the lighter pixel value, and where the lighter is; None if there are more than two.
 
@@ -59,3 +71,10 @@ def positive_number(name: str, value: object, *, allow_zero: bool = False) -> fl
     if isinstance(value, Real) and (0 < float(value) < inf or (allow_zero and value == 0)):
         return float(value)
     raise ValueError(f"{name} must be a positive number{' or 0' if allow_zero else ''}, not {value!r}")
+
+
+def switch(name: str, value: object) -> bool:
+    """Check a method's option that is on or off."""
+    if isinstance(value, bool | np.bool_ | Integral) and value in (0, 1):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False, not {value!r}")

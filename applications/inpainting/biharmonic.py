@@ -9,6 +9,7 @@ missing pixels and the known ones within two steps of them, which are observed.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from applications.images.arrays import switch
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import InpaintingModel, level_start
 from gmodels import FactorGraph, GaussianLinear, grid_windows
@@ -28,9 +29,7 @@ def biharmonic_model(image: ArrayLike, mask: ArrayLike, *, clip: bool = True) ->
         A plate overshoots at sharp edges. If true, the filling keeps to the range of each channel's known
         pixels.
     """
-    if clip not in (True, False):
-        raise ValueError(f"clip must be True or False, not {clip!r}")
-    return thin_plate(Hole(image, mask), clip=bool(clip))
+    return thin_plate(Hole(image, mask), clip=switch("clip", clip))
 
 
 def thin_plate(hole: Hole, *, clip: bool) -> InpaintingModel:

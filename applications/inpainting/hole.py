@@ -28,7 +28,9 @@ class Hole:
         self.image = as_image(image)
         self.height, self.width = self.image.shape[:2]
         self.channels = self.image.shape[2] if self.image.ndim == 3 else 1
-        self.pixels = _missing_pixels(mask, self.image.shape)
+        self.pixels = marked_pixels(mask, self.image.shape)
+        if len(self.pixels) == self.height * self.width:
+            raise ValueError("the mask covers the whole image, so no known pixel is left to fill it from")
         if self.image.dtype.kind == "f":
             self._require_finite()
 
@@ -52,7 +54,7 @@ class Hole:
     def grow(self, pixels: Ints) -> Ints:
         """`pixels` and their neighbours, in rising order."""
         if _WORTH_AN_IMAGE * len(pixels) >= self.height * self.width:
-            marks = self._marks(pixels).reshape(self.height, self.width)
+            marks = self.marks(pixels)
             grown = marks.copy()
             for target, source in [(grown, marks), (grown.T, marks.T)]:
                 target[1:] |= source[:-1]
@@ -64,9 +66,15 @@ class Hole:
     def contains(self, pixels: Ints) -> Array:
         """Whether each of `pixels` is missing."""
         if _WORTH_AN_IMAGE * pixels.size >= self.height * self.width:
-            return self._marks(self.pixels)[pixels]
+            return self.marks(self.pixels).reshape(-1)[pixels]
         found: Array = self.pixels.take(np.searchsorted(self.pixels, pixels), mode="clip") == pixels
         return found
+
+    def marks(self, pixels: Ints) -> Array:
+        """A boolean image that is true at `pixels`."""
+        marks = np.zeros((self.height, self.width), bool)
+        marks.reshape(-1)[pixels] = True
+        return marks
 
     def values(self, pixels: Ints) -> Floats:
         """The image at `pixels`, shape (channels, n)."""
@@ -98,11 +106,6 @@ class Hole:
     def _a_known_pixel(self) -> int:
         return int(np.count_nonzero(self.pixels == np.arange(len(self.pixels))))
 
-    def _marks(self, pixels: Ints) -> Array:
-        marks = np.zeros(self.height * self.width, bool)
-        marks[pixels] = True
-        return marks
-
     def _require_finite(self) -> None:
         faulty = np.isfinite(self.image, order="C")
         np.logical_not(faulty, out=faulty)
@@ -113,26 +116,24 @@ class Hole:
             )
 
 
-def _missing_pixels(mask: ArrayLike, image_shape: tuple[int, ...]) -> Ints:
+def marked_pixels(mask: ArrayLike, image_shape: tuple[int, ...], name: str = "mask") -> Ints:
+    """Check a mask, and return the flat positions at which it is true."""
     array = np.asarray(mask)
     if array.dtype.kind not in "biuf":
-        raise ValueError(f"the mask must be an array of booleans or numbers, not of {array.dtype}")
+        raise ValueError(f"the {name} must be an array of booleans or numbers, not of {array.dtype}")
     if array.shape[:2] != image_shape[:2] or array.ndim > 3 or not array.size:
-        raise ValueError(f"the mask has shape {array.shape}, but the image's height and width are {image_shape[:2]}")
+        raise ValueError(f"the {name} has shape {array.shape}, but the image's height and width are {image_shape[:2]}")
     if array.dtype.kind == "f" and np.isnan(array.min()):
-        raise ValueError(f"the mask has {describe_first(array, np.isnan(array))}")
+        raise ValueError(f"the {name} has {describe_first(array, np.isnan(array))}")
     if array.ndim == 3:
         array = array.astype(np.uint8) if array.dtype == bool else array
         if ((array != 0) != (array[..., :1] != 0)).any():
-            raise ValueError("the mask differs between channels; give one of shape (height, width)")
+            raise ValueError(f"the {name} differs between channels; give one of shape (height, width)")
         array = array[..., 0]
     # In strips: NumPy searches booleans far faster than numbers, and no second full-size array is made.
     # A true boolean from Pillow is the byte 255, so those are compared as bytes.
     numbers, width = array.view(np.uint8) if array.dtype == bool else array, array.shape[1]
     strip = max(1, 2**18 // width)
-    pixels = np.concatenate(
+    return np.concatenate(
         [top * width + np.flatnonzero(numbers[top : top + strip] != 0) for top in range(0, len(array), strip)]
     )
-    if len(pixels) == array.size:
-        raise ValueError("the mask covers the whole image, so no known pixel is left to fill it from")
-    return pixels

@@ -7,23 +7,34 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from applications._choices import check_choices
+from applications.images.arrays import switch
 from applications.inpainting.adaptive import adaptive_model
+from applications.inpainting.auto import auto_model
 from applications.inpainting.biharmonic import biharmonic_model
+from applications.inpainting.criminisi import copy_patches
 from applications.inpainting.discrete import discrete_model
+from applications.inpainting.edge_linking import link_edges
 from applications.inpainting.gaussian import gaussian_model
-from applications.inpainting.model import InpaintingModel
+from applications.inpainting.kawai import kawai_model, wexler_model
+from applications.inpainting.model import Filling, InpaintingModel
 from applications.restoration import Restoration
 from inference import TRWS, Callback, Engine, LinearSolve
 
-METHODS: dict[str, Callable[..., InpaintingModel]] = {
+METHODS: dict[str, Callable[..., InpaintingModel | Filling]] = {
     "gaussian": gaussian_model,
     "biharmonic": biharmonic_model,
     "adaptive": adaptive_model,
     "discrete": discrete_model,
+    "edge-linking": link_edges,
+    "criminisi": copy_patches,
+    "wexler": wexler_model,
+    "kawai": kawai_model,
+    "auto": auto_model,
 }
-# Other methods are Gaussian, for `LinearSolve`. The picture stops changing long before the bound does.
+# Other graphs are Gaussian, for `LinearSolve`. The picture stops changing long before the bound does.
 _ENGINES: dict[str, Engine] = {"discrete": TRWS(tolerance=1e-2)}
-_DEFAULT = "adaptive"
+_WITH_UNCERTAINTY = ("adaptive", "gaussian", "biharmonic")
+_OPTIONS_OF_ANY_DEFAULT = {"sources", "seed"}
 
 
 def inpaint(
@@ -44,18 +55,20 @@ def inpaint(
         Boolean, integer or float, in any range. What lies in the hole is never read, and may be NaN.
     mask : array, shape (height, width)
         True, or not zero, where a pixel is missing.
-    method : {"adaptive", "biharmonic", "gaussian", "discrete"}, optional
-        By default the best general method, which may change between releases: now "adaptive".
+    method : str, optional
+        "gaussian", "biharmonic", "adaptive" or "discrete" for thin holes; "edge-linking", "criminisi", "wexler" or
+        "kawai" for wide ones; or "auto", the default for now, which chooses for each hole.
     engine : Engine, optional
-        By default `LinearSolve`, or `TRWS` for "discrete".
+        For the method's last graph. By default `LinearSolve`, or `TRWS` for "discrete". The method "criminisi" has no
+        graph, nor has "edge-linking" unless ``fill="graph"``.
     callback : callable, optional
-        Passed to the engine, which runs once the method has learnt its parameters.
+        Passed to that engine, which runs once the method has learnt its parameters.
     uncertainty : bool
-        Whether to find each value's posterior deviation, which is 0 at known pixels. It takes a method other than
-        "discrete", and an engine that gives variances; `LinearSolve` is told to.
+        Whether to find each value's posterior deviation, which is 0 at known pixels. It takes "adaptive", which "auto"
+        then is, "gaussian" or "biharmonic"; and an engine that gives variances, as `LinearSolve` is told to.
     **options
-        Those of the method, which must then be named: see `adaptive_model`, `gaussian_model`,
-        `biharmonic_model` and `discrete_model`.
+        Those of the method, which must then be named, except for `sources` and `seed`. See `adaptive_model`,
+        `kawai_model` and the other functions of `applications.inpainting`.
 
     Returns
     -------
@@ -70,14 +83,22 @@ def inpaint(
     >>> inpaint(ramp, ramp == 255, method="biharmonic").image
     array([[ 0, 10, 20, 30, 40, 50]], dtype=uint8)
     """
+    if switch("uncertainty", uncertainty) and method in (None, "auto"):
+        method = "adaptive"
+    elif method is None and set(options) <= _OPTIONS_OF_ANY_DEFAULT:
+        method = "auto"
     check_choices("inpainting", METHODS, method, engine, options)
-    method = method or _DEFAULT
-    engine = engine or _ENGINES.get(method, LinearSolve())
-    if uncertainty not in (True, False):
-        raise ValueError(f"uncertainty must be True or False, not {uncertainty!r}")
-    if uncertainty:
-        engine = _with_variances(engine, method)
+    assert method is not None  # With no method named, the check refuses any other option.
+    if uncertainty and method not in _WITH_UNCERTAINTY:
+        raise ValueError(f"the method {method!r} gives no uncertainty; adaptive, gaussian and biharmonic do")
     model = METHODS[method](image, mask, **options)
+    if isinstance(model, Filling):
+        if engine is not None:
+            raise ValueError(f"the method {method!r}, with these options, builds no graph for an engine to run")
+        return Restoration(image=model.image, method=method, parameters=model.parameters, engine=None, result=None)
+    engine = engine or _ENGINES.get(method, LinearSolve())
+    if uncertainty and isinstance(engine, LinearSolve) and not engine.variance:
+        engine = replace(engine, variance=True)
     result = None
     if model.variables.size:
         result = engine.run(model.graph, init=model.init, callback=callback)
@@ -89,11 +110,3 @@ def inpaint(
     return Restoration(
         image=restored, method=method, parameters=model.parameters, engine=engine, result=result, uncertainty=deviations
     )
-
-
-def _with_variances(engine: Engine, method: str) -> Engine:
-    if method == "discrete":
-        raise ValueError("the method 'discrete' gives no uncertainty; adaptive, gaussian and biharmonic do")
-    if isinstance(engine, LinearSolve) and not engine.variance:
-        return replace(engine, variance=True)
-    return engine

@@ -64,6 +64,22 @@ class InpaintingModel:
         return deviations
 
 
+@dataclass(frozen=True, eq=False)
+class Filling:
+    """The finished work of a method that has no one graph for an engine to run.
+
+    Attributes
+    ----------
+    image : ndarray
+        A copy of the input, with the hole filled.
+    parameters : mapping
+        The method's parameters, as used.
+    """
+
+    image: Array = field(repr=False)
+    parameters: Mapping[str, Any]
+
+
 def level_start(known: Floats, count: int) -> Floats:
     """A state for `count` pixels in which each channel is at the mean of its `known` values."""
     if not known.size:

@@ -6,6 +6,7 @@ or `graph` in its place. P1 to P8 in those modules are the paper's names for its
 
 from applications.inpainting.edge_linking.drawing import draw_links
 from applications.inpainting.edge_linking.linking import Link
-from applications.inpainting.edge_linking.method import edge_linking_model, find_links, link_edges
+from applications.inpainting.edge_linking.method import edge_linking_model, find_links
+from applications.inpainting.edge_linking.method import link_edges as link_edges
 
-__all__ = ["Link", "draw_links", "edge_linking_model", "find_links", "link_edges"]
+__all__ = ["Link", "draw_links", "edge_linking_model", "find_links"]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from applications.images.arrays import colour_channels
+from applications.images.arrays import as_rgb8
 from applications.inpainting.edge_linking.geometry import samples, segments
 from applications.inpainting.edge_linking.linking import Link, path_of
 from applications.inpainting.hole import Hole
@@ -34,7 +34,8 @@ def draw_links(image: ArrayLike, mask: ArrayLike, links: Iterable[Link]) -> NDAr
     links = list(links) if isinstance(links, Iterable) else None
     if links is None or not all(isinstance(link, Link) for link in links):
         raise ValueError("links must be a sequence of Link, as find_links returns")
-    picture = _backdrop(hole)
+    # Clipped to the known range, whatever fills the hole cannot change the stretch.
+    picture = as_rgb8(hole.filled(np.zeros((hole.channels, len(hole.pixels))), clip=True))
     picture.reshape(-1, 3)[hole.pixels] = _HOLE
     for paired, colour in [(False, _LONE), (True, _PAIRED)]:
         starts, ends, _ = segments([path_of(link) for link in links if link.paired == paired])
@@ -43,14 +44,3 @@ def draw_links(image: ArrayLike, mask: ArrayLike, links: Iterable[Link]) -> NDAr
         is_inside = (rows >= 0) & (rows < hole.height) & (columns >= 0) & (columns < hole.width)
         picture[rows[is_inside], columns[is_inside]] = colour
     return picture
-
-
-def _backdrop(hole: Hole) -> NDArray[np.uint8]:
-    # Clipped to the known range, whatever fills the hole cannot change the stretch.
-    colours = colour_channels(hole.filled(np.zeros((hole.channels, len(hole.pixels))), clip=True))
-    if colours.dtype != np.uint8:
-        colours = colours - np.float64(colours.min())
-        colours = 255 * (colours / (colours.max() or 1))
-    if colours.shape[2] != 3:
-        colours = colours.mean(axis=2, keepdims=True).repeat(3, axis=2)
-    return np.ascontiguousarray(colours.round(), np.uint8)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from applications.images.arrays import switch
 from applications.inpainting.edge_linking.bands import fill_bands
 from applications.inpainting.edge_linking.edges import thinned_edges
 from applications.inpainting.edge_linking.ends import edge_ends
@@ -19,7 +20,6 @@ from applications.inpainting.edge_linking.options import (
     WINDOW,
     Options,
     checked_options,
-    checked_switch,
 )
 from applications.inpainting.edge_linking.surroundings import Surroundings
 from applications.inpainting.hole import Hole
@@ -61,7 +61,7 @@ def link_edges(
         The picture for "bands", and for "graph" a model for an engine to run.
     """
     options = checked_options(threshold, window, cost_limit, angle, weights, curved)
-    noise = checked_switch("noise", noise)
+    noise = switch("noise", noise)
     if fill not in ("bands", "graph"):
         raise ValueError(f"fill must be 'bands' or 'graph', not {fill!r}")
     if noise and fill == "graph":

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from applications.images.arrays import positive_number
+from applications.images.arrays import positive_number, switch
 
 WINDOW = 17
 COST_LIMIT = 3.0
@@ -39,11 +39,5 @@ def checked_options(
         cost_limit=positive_number("cost_limit", cost_limit, allow_zero=True),
         angle=float(angle),
         weights=tuple(positive_number("each of weights", weight, allow_zero=True) for weight in weights),
-        curved=checked_switch("curved", curved),
+        curved=switch("curved", curved),
     )
-
-
-def checked_switch(name: str, value: object) -> bool:
-    if not isinstance(value, Integral | np.bool_) or value not in (True, False):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-    return bool(value)

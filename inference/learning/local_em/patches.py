@@ -12,7 +12,6 @@ Learning Models of Natural Image Patches to Whole Image Restoration".
 """
 
 from collections import deque
-from collections.abc import Callable
 from functools import partial
 from itertools import islice
 
@@ -20,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from gmodels._arrays import Array, Floats
-from inference._threads import in_parallel
+from inference._threads import in_stretches
 from inference.learning.local_em import patch_kernels as kernels
 from inference.learning.local_em.tiles import AREA, Tiles
 from inference.linear.iterative import IterativeSolver, Rung, jacobi
@@ -36,7 +35,6 @@ _OWN_NOISE, _COMMON_NOISE = 0.004, 0.0015
 _LAST_DOUBT, _DOUBT_GROWTH, _MOST_DOUBT = 0.25, 1.3, 1.0
 # EM creeps, so each E-step overshoots.
 _SOLVER_STEPS, _OVERSHOOT = 10, 1.5
-_WORK_BETWEEN_INTERRUPTS = 1e8
 
 
 def learn_from_patches(
@@ -91,17 +89,19 @@ class _PatchField:
     def maximise(self) -> None:
         tiles, matrices = self.tiles, self._covariances()
         blocks, work = -(-len(self.over_hole) // kernels.LANES), kernels.LANES * self.size**3 / 4
-        _run(kernels.invert_contrasts, blocks, self.slots, self.over_hole, matrices, work_each=work)
+        in_stretches(kernels.invert_contrasts, blocks, self.slots, self.over_hole, matrices, work_each=work)
         layout = tiles.around, tiles.roles, tiles.missing, *self.neighbourhoods, self.steps, self.slots, self.fits
         sums = self.starts, self.precision.data, self.information
-        _run(kernels.sum_precisions, len(tiles.missing), *layout, matrices, self.means, *sums, work_each=self.size**2)
+        in_stretches(
+            kernels.sum_precisions, len(tiles.missing), *layout, matrices, self.means, *sums, work_each=self.size**2
+        )
 
     def _covariances(self) -> Array:
         tiles, diagonal = self.tiles, self.slots.diagonal()
         sums = np.zeros((len(tiles) + 1, self.slots[-1, -1] + 1), np.float32)
         blocks, work = -(-len(tiles) // kernels.LANES), kernels.LANES * AREA * len(self.means) * self.size**2 / 4
         data = self.weights, self.means, self.variances
-        _run(kernels.sum_moments, blocks, tiles.around, *self.windows, *data, sums, work_each=work)
+        in_stretches(kernels.sum_moments, blocks, tiles.around, *self.windows, *data, sums, work_each=work)
         counts = len(self.means) * self.weights.sum(axis=1)
         usual = sums.sum(axis=0, dtype=float) / counts.sum(dtype=float)
         covariances: Array = self.pooling @ sums
@@ -127,15 +127,3 @@ def _pooling(tiles: Tiles) -> sparse.csr_array:
     entries = np.tile(np.outer(line, line).reshape(-1), len(tiles))
     starts = np.minimum(9 * np.arange(len(tiles) + 2), len(entries))
     return sparse.csr_array((entries, tiles.around.reshape(-1), starts), shape=(len(tiles) + 1,) * 2)
-
-
-def _run(kernel: Callable[..., None], count: int, *arguments: object, work_each: float) -> None:
-    """`in_parallel`, in stretches, so that Ctrl-C is heard."""
-
-    def shifted(offset: int, first: int, last: int) -> None:
-        kernel(*arguments, offset + first, offset + last)
-
-    stretch = max(int(_WORK_BETWEEN_INTERRUPTS / work_each), 1)
-    for offset in range(0, count, stretch):
-        length = min(stretch, count - offset)
-        in_parallel(shifted, length, offset, work=length * work_each)

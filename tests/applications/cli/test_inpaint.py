@@ -31,7 +31,7 @@ def folder_contents():
 def test_the_output_is_the_restoration_with_the_metadata(gmodels):
     run = gmodels(COMMAND)
     assert (run.status, run.err) == (0, "")
-    assert run.out.startswith("Wrote out.png: 24 pixels filled by adaptive")
+    assert run.out.startswith("Wrote out.png: 24 pixels filled by auto (adaptive 24)")
     written = read_image("out.png")
     np.testing.assert_array_equal(written.pixels, inpaint(IMAGE, HOLE).image, strict=True)
     assert written.resolution == (300, 300)

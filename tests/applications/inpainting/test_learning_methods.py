@@ -20,7 +20,7 @@ each_mask = pytest.mark.parametrize("mask", [TEXT, DROPOUT], ids=["text", "dropo
 
 
 @each_mask
-def test_adaptive_is_the_default_beats_the_plate_and_knows_its_errors(mask):
+def test_adaptive_is_the_default_for_uncertainty_beats_the_plate_and_knows_its_errors(mask):
     done = inpaint(PHOTO, mask, uncertainty=True)
     plate = inpaint(PHOTO, mask, method="biharmonic").image
     assert done.method == "adaptive"
