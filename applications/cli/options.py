@@ -27,6 +27,13 @@ UncertaintyOption = Annotated[
         "--uncertainty", metavar="FILE", help="Also write how unsure each pixel is; .npy and .tif keep floats."
     ),
 ]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", metavar="N", help="Share the work between N local processes.")
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]
 OverwriteInputOption = Annotated[
     bool, typer.Option("--overwrite-input", help="Allow the output to replace an input file.")
