@@ -117,3 +117,18 @@ def _as_array(values: ArrayLike, what: str) -> Array:
         return np.asarray(values)
     except ValueError as error:
         raise ModelError(f"{what} is not a rectangular array") from error
+
+
+Box = tuple[slice, slice]
+
+
+def grown(box: Box, margin: int) -> Box:
+    """It may reach past the end of an array, as any slice may."""
+    rows, columns = (slice(max(int(part.start) - margin, 0), int(part.stop) + margin) for part in box)
+    return rows, columns
+
+
+def box_round(marks: Array, margin: int) -> Box:
+    """The rows and columns within `margin` of a true value, of which there must be one."""
+    rows, columns = (np.flatnonzero(marks.any(axis=axis)) for axis in (1, 0))
+    return grown((slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)), margin)

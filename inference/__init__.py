@@ -18,6 +18,7 @@ from inference.engines.min_cut import MinCut
 from inference.engines.simulated_annealing import SimulatedAnnealing
 from inference.engines.trws import TRWS
 from inference.errors import ConvergenceWarning
+from inference.racing import Lane, Race, race
 from inference.result import Guarantee, Result, Step, StopReason
 
 __all__ = [
@@ -34,12 +35,14 @@ __all__ = [
     "Gibbs",
     "Guarantee",
     "InfeasibleModelError",
+    "Lane",
     "LinearSolve",
     "MeanField",
     "MeanFieldAnnealing",
     "Metropolis",
     "MinCut",
     "Progress",
+    "Race",
     "Result",
     "SimulatedAnnealing",
     "SingularModelError",
@@ -47,4 +50,5 @@ __all__ = [
     "StopReason",
     "UnsupportedModelError",
     "infer",
+    "race",
 ]

@@ -12,9 +12,10 @@ from applications.cli.demo import demo
 from applications.cli.denoise import denoise
 from applications.cli.errors import run_plainly
 from applications.cli.inpaint import inpaint
+from applications.cli.score import score
 from applications.cli.solve import solve
 
-_COMMANDS = (inpaint, denoise, compare, degrade, solve, demo)
+_COMMANDS = (inpaint, denoise, compare, score, degrade, solve, demo)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:

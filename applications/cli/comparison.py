@@ -10,13 +10,12 @@ from PIL import Image
 
 from applications._choices import check_choices
 from applications.cli.panels import Panel, draw_panels
-from applications.evaluation import psnr
+from applications.evaluation.metrics import psnr, usual_range
 from applications.images.arrays import as_rgb8, colour_channels
 from applications.inpainting import METHODS, inpaint
 from applications.inpainting.hole import Hole
 from applications.inpainting.surroundings import NoSourceError
-from gmodels._arrays import Array
-from inference.patches.scales import Box, grown
+from gmodels._arrays import Array, Box, box_round
 
 _COLUMNS, _SMALLEST_PANEL, _LARGEST_PANEL = 4, 256, 800
 _HOLE = (255, 0, 255)
@@ -54,11 +53,8 @@ def _try(method: str, image: Array, mask: Array, original: Array | None) -> Outc
         filled = inpaint(image, mask, method=method).image
     except NoSourceError as error:
         return Outcome(method, error=str(error))
-    seconds, score = time.perf_counter() - start, None
-    if original is not None:
-        is_usual = original.dtype.name in ("bool", "uint8", "uint16")
-        span = None if is_usual else float(np.ptp(original.astype(float))) or 1.0
-        score = psnr(original, filled, mask=mask, data_range=span)
+    seconds = time.perf_counter() - start
+    score = None if original is None else psnr(original, filled, mask=mask, data_range=usual_range(original))
     return Outcome(method, filled[_shown(mask)].copy(), seconds, score)
 
 
@@ -71,9 +67,7 @@ def _warm_up(method: str, like: Array) -> None:
 
 def _shown(mask: Array) -> Box:
     """A large image is cropped to the surroundings of the hole."""
-    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    margin = _LARGEST_PANEL if max(mask.shape) <= _LARGEST_PANEL else _SMALLEST_PANEL // 2
-    return grown((slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)), margin)
+    return box_round(mask, _LARGEST_PANEL if max(mask.shape) <= _LARGEST_PANEL else _SMALLEST_PANEL // 2)
 
 
 def draw_comparison(image: Array, mask: Array, original: Array | None, outcomes: list[Outcome]) -> NDArray[np.uint8]:

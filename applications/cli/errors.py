@@ -26,6 +26,12 @@ def run_plainly(command: Callable[[], int | None]) -> int:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
     except ValueError as error:
         _say("error", error)
+    except ModuleNotFoundError as error:
+        from gmodels._extras import MissingExtraError
+
+        if not isinstance(error, MissingExtraError):
+            raise
+        _say("error", error)
     except MemoryError as error:
         _say("error", f"out of memory. {error}")
         return _OUT_OF_MEMORY

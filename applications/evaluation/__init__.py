@@ -1,5 +1,5 @@
 """Measures of how well an image was restored."""
 
-from applications.evaluation.metrics import psnr
+from applications.evaluation.metrics import hamming, mse, psnr, rmse, ssim, texture_score
 
-__all__ = ["psnr"]
+__all__ = ["hamming", "mse", "psnr", "rmse", "ssim", "texture_score"]

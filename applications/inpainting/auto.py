@@ -17,9 +17,8 @@ from applications.inpainting.hole import Hole, marked_pixels
 from applications.inpainting.kawai import kawai_model
 from applications.inpainting.model import InpaintingModel
 from applications.inpainting.surroundings import NoSourceError, generator_of
-from gmodels._arrays import Array, Ints
+from gmodels._arrays import Array, Box, Ints, grown
 from inference import LinearSolve
-from inference.patches.scales import Box, grown
 
 # The body of a hole is what squares of this side can cover. A scratch that runs into it stays thin.
 _BODY = 9

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from applications.inpainting.hole import Hole, marked_pixels
-from gmodels._arrays import Array, Floats, Ints
-from inference.patches.scales import Box, Scale, grown
+from gmodels._arrays import Array, Box, Floats, Ints, grown
+from inference.patches.scales import Scale
 from inference.patches.search import patches_within
 
 _SMALLEST_PATCH, _LARGEST_PATCH = 3, 99

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gmodels._arrays import Floats
+from gmodels._extras import require
 from gmodels.errors import ModelError
 from gmodels.factors import Table, Unary
 from gmodels.forms import table_form
@@ -96,11 +97,9 @@ def _distinct_factors(graph: FactorGraph) -> Iterator[tuple[list[int], Floats]]:
 
 
 def _pgmpy() -> tuple[Any, Any]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # pgmpy warns of its own plans on import.
-            from pgmpy import models
-            from pgmpy.factors.discrete import DiscreteFactor
-    except ImportError as error:
-        raise ImportError('this needs pgmpy: in the gmodels folder, run pip install ".[pgmpy]"') from error
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # pgmpy warns of its own plans on import.
+        require("pgmpy", "pgmpy")
+        from pgmpy import models
+        from pgmpy.factors.discrete import DiscreteFactor
     return models, DiscreteFactor

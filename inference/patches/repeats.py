@@ -7,9 +7,9 @@ from math import gcd
 
 import numpy as np
 
-from gmodels._arrays import Array, Ints
+from gmodels._arrays import Array, Ints, grown
 from gmodels._jit import kernel
-from inference.patches.scales import Scale, grown
+from inference.patches.scales import Scale
 from inference.patches.search import Space
 
 TOLERANCE = 1e-4

@@ -6,10 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from gmodels._arrays import Array, Ints
+from gmodels._arrays import Array, Box, Ints, box_round
 from inference.patches.search import patches_within
-
-Box = tuple[slice, slice]
 
 _FEWEST_SOURCES = 200  # A scale with fewer has too little to choose from.
 _DEEPEST = 1.3  # The depth of the hole at the coarsest scale, in patch sides.
@@ -38,19 +36,12 @@ class Scale:
     @cached_property
     def box(self) -> Box:
         """The rows and columns that hold every patch over the hole."""
-        rows, columns = (np.flatnonzero(self.is_missing.any(axis=axis)) for axis in (1, 0))
-        return grown((slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)), self.side)
+        return box_round(self.is_missing, self.side)
 
     @cached_property
     def depths(self) -> Array:
         """In `box`, the distance to the nearest known pixel."""
         return np.asarray(ndimage.distance_transform_edt(self.is_missing[self.box]))
-
-
-def grown(box: Box, margin: int) -> Box:
-    """It may reach past the end of an array, as any slice may."""
-    rows, columns = (slice(max(int(part.start) - margin, 0), int(part.stop) + margin) for part in box)
-    return rows, columns
 
 
 def pyramid(finest: Scale) -> list[Scale]:

@@ -1,15 +1,13 @@
-"""A test kit for engines, ours and yours. It needs the extra: ``pip install "gmodels[testing]"``.
+"""A test kit for engines, ours and yours. It needs the extra: ``pip install ".[testing]"``.
 
 `check_engine` runs an engine on small models from `strategies`, and holds each result against `oracles`.
 """
 
-try:
-    import hypothesis  # noqa: F401
-except ImportError as error:
-    raise ModuleNotFoundError(
-        'inference.testing needs Hypothesis: pip install "gmodels[testing]"', name="hypothesis"
-    ) from error
+from gmodels._extras import require
 
+require("hypothesis", "testing")
+
+# ruff: noqa: E402
 from inference.testing import oracles, strategies
 from inference.testing._check import Report, check_engine
 from inference.testing._printing import as_code

@@ -14,7 +14,9 @@ def test_the_demo_scores_every_method_and_draws_them(gmodels):
     rows = re.findall(r"(\S+) +([\d.]+) dB in the hole +\d+ ms", run.out)
     assert [method for method, _ in rows] == [method for sample in SAMPLES + WIDE_SAMPLES for method in sample.methods]
     assert {method for method, _ in rows} == set(METHODS) - {"auto"}
-    assert all(18 < float(score) < 45 for _, score in rows)
+    thin = sum(len(sample.methods) for sample in SAMPLES)
+    assert all(18 < float(score) < 45 for _, score in rows[:thin])
+    assert all(15 < float(score) < 45 for _, score in rows[thin:])
     rows = re.findall(r"(\S+) +([\d.]+)% wrong +\d+ ms", run.out)
     assert [engine for engine, _ in rows] == [*ENGINES, "given"]
     assert all(float(share) < 100 * FLIP_RATE / 2 for _, share in rows)

@@ -56,9 +56,9 @@ PHOTO = data.astronaut()[100:164, 200:264] / 255
 
 
 @pytest.mark.parametrize("costs", [PatchCosts(0, None), PatchCosts(0.1, 10)])
-def test_patch_match_comes_close_to_the_exhaustive_search_and_never_below(costs):
+def test_patch_match_converges_toward_the_exhaustive_search_and_never_below(costs):
     quick, full = (PatchField(scale_of(PHOTO, np.s_[20:40, 25:40], 5), costs, np.random.default_rng(0)) for _ in "ab")
-    least, energies = full.match(is_exhaustive=True), [quick.match() for _ in range(12)]
+    least, energies = full.match(is_exhaustive=True), [quick.match() for _ in range(60)]
     assert energies == sorted(energies, reverse=True)
     assert (quick.matches.costs >= full.matches.costs).all()
     assert energies[-1] < 1.05 * least

@@ -337,7 +337,8 @@ except AssertionError:
     print("caught")
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert done.stdout.splitlines() == ['inference.testing needs Hypothesis: pip install "gmodels[testing]"', "caught"]
+    advice = 'this needs hypothesis, of the extra gmodels[testing]: in the gmodels folder, pip install ".[testing]"'
+    assert done.stdout.splitlines() == [advice, "caught"]
     assert not done.stderr
     assert not list(tmp_path.iterdir())
 
