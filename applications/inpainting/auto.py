@@ -20,8 +20,9 @@ from applications.inpainting.surroundings import NoSourceError, generator_of
 from gmodels._arrays import Array, Box, Ints, grown
 from inference import LinearSolve
 
-# The body of a hole is what squares of this side can cover. A scratch that runs into it stays thin.
-_BODY = 9
+# The body of a hole is what lies within the fringe of the middle of a missing square. So it takes its tips and
+# specks with it, but a scratch that runs into it stays thin.
+_BODY, _FRINGE = 9, 16
 _WIDE = 12  # A hole is wide if some pixel is further than this from a known one.
 _SMOOTH = 0.006  # The mean absolute Laplacian, as a share of the range, up to which the surroundings have no texture.
 _MOST_SMOOTH_PIXELS = 128**2  # Beyond this, `adaptive` takes too much time and memory.
@@ -83,13 +84,12 @@ def _choose(hole: Hole) -> tuple[list[dict[str, Any]], Ints]:
     if not len(middles):
         return [], copied[0]
     rows, columns = np.divmod(middles, hole.width)
-    region = grown((slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)), 3 * _BODY)
+    region = grown((slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)), _FRINGE + _BODY)
     is_missing, image = hole.marks(hole.pixels)[region], np.atleast_3d(hole.image)[region]
-    # Twice the square, so that the body takes its tips and corners with it.
-    labels = ndimage.label(ndimage.maximum_filter(hole.marks(middles)[region], 2 * _BODY + 1) & is_missing)[0]
+    labels = ndimage.label(ndimage.maximum_filter(hole.marks(middles)[region], 2 * _FRINGE + 1))[0]
     for label, tight in enumerate(ndimage.find_objects(labels), start=1):
         box = grown(tight, _BODY)
-        is_body = labels[box] == label
+        is_body = (labels[box] == label) & is_missing[box]
         depth = ndimage.distance_transform_edt(is_missing[box])[is_body].max()
         if depth > _WIDE:
             texture = _texture(image[box], is_missing[box], is_body)

@@ -19,6 +19,7 @@ from inference.local.randomness import uniform
 # Matches spread freely within a block of targets, and between blocks only from sweep to sweep. The blocks do not
 # depend on the number of threads, so neither does the answer.
 _BLOCK = 2000
+_LONGEST_LIST = 16384
 _NEARBY_DRAWS, _WIDEST, _DRAWS_PER_TARGET = 4, 64, 64
 
 
@@ -82,8 +83,14 @@ def whole_patch(space: Space) -> Array:
 
 def search_list(space: Space, targets: Ints, candidates: Ints, counted: Array, best: Matches) -> None:
     """Improve `best` by trying every candidate on every target. Candidates that are not sources are passed over."""
-    work = len(candidates) * counted.size / 8 + 1
-    in_stretches(_try_all, len(targets), space, targets, candidates, counted.reshape(-1), best, work_each=work)
+    parts = 1 + len(candidates) // _LONGEST_LIST  # So that even one target can use several threads.
+    each = best if parts == 1 else Matches(*(np.repeat(column, parts) for column in best))
+    arguments = space, targets, candidates, parts, counted.reshape(-1), each
+    in_stretches(_try_all, len(targets) * parts, *arguments, work_each=len(candidates) * counted.size / (8 * parts) + 1)
+    if parts > 1:
+        winners = parts * np.arange(len(targets)) + each.costs.reshape(-1, parts).argmin(axis=1)
+        for column, found in zip(best, each, strict=True):
+            column[:] = found[winners]
 
 
 def patch_match(space: Space, targets: Ints, before: Ints, best: Matches, key: int, is_forward: bool) -> None:
@@ -137,11 +144,12 @@ def _try(space: Space, counted: Array, target: int, source: int, best: Matches, 
 
 @kernel
 def _try_all(
-    space: Space, targets: Ints, candidates: Ints, counted: Array, best: Matches, start: int, stop: int
+    space: Space, targets: Ints, candidates: Ints, parts: int, counted: Array, best: Matches, start: int, stop: int
 ) -> None:
-    for number in range(start, stop):
-        for source in candidates:
-            _try(space, counted, targets[number], source, best, number)
+    for job in range(start, stop):
+        number, part = divmod(job, parts)
+        for source in candidates[len(candidates) * part // parts : len(candidates) * (part + 1) // parts]:
+            _try(space, counted, targets[number], source, best, job)
 
 
 @kernel

@@ -39,7 +39,7 @@ def test_the_exhaustive_search_finds_what_plain_loops_find(channels, side, most_
     known, counted = generator.random((side, side, 1)) < (0.6 if is_partial else 1), whole_patch(space)
     counted[:, : side * channels] = known.repeat(channels, axis=2).reshape(side, -1)
     targets, best = np.array([5 * 20 + 6, 7 * 20 + 8]), Matches.untried(np.zeros(2, np.int64))
-    search_list(space, targets, np.arange(-5, 400), counted, best)
+    search_list(space, targets, np.arange(-16500, 16500 if is_partial else 400), counted, best)
     for target, source, cost in zip(targets, best.sources, best.costs, strict=True):
         costs = [plain_cost(scale.image, side, target, each, most_gain, penalties, known) for each in space.sources]
         assert (source, cost) == (space.sources[np.argmin(costs)], pytest.approx(min(costs), rel=1e-4))
