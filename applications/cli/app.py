@@ -14,8 +14,9 @@ from applications.cli.errors import run_plainly
 from applications.cli.inpaint import inpaint
 from applications.cli.score import score
 from applications.cli.solve import solve
+from applications.cli.study import study
 
-_COMMANDS = (inpaint, denoise, compare, score, degrade, solve, demo)
+_COMMANDS = (inpaint, denoise, compare, score, degrade, solve, study, demo)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:
