@@ -1,29 +1,30 @@
 """``gmodels denoise``."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import applications
 from applications.cli.options import (
     EngineOption,
     FlipRateOption,
+    ForceOption,
+    JobsOption,
     JsonOption,
-    OutputOption,
+    OutputsOption,
     OverwriteInputOption,
+    SchedulerOption,
     SeedOption,
     SigmaOption,
     UncertaintyOption,
-    protect_inputs,
 )
-from applications.cli.restoring import given, report, restore_file
+from applications.cli.restoring import Files, Recipe, given
+from applications.cli.running import run
 
 
 def denoise(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The noisy image.")],
-    output: OutputOption,
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The noisy image, or a folder of them.")],
+    output: OutputsOption,
     method: Annotated[
         str | None,
         typer.Option("--method", metavar="NAME", help="ising, adaptive or gaussian; by default it follows the image."),
@@ -44,19 +45,15 @@ def denoise(
     uncertainty: UncertaintyOption = None,
     engine: EngineOption = None,
     seed: SeedOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    force: ForceOption = False,
     as_json: JsonOption = False,
     overwrite_input: OverwriteInputOption = False,
-) -> None:
+) -> int:
     """Remove the noise from a two-level, grey or colour IMAGE. What is not given is estimated."""
-    picture = applications.read_image(image)
-    if not overwrite_input:
-        protect_inputs(output, image)
-    if uncertainty is not None:
-        protect_inputs(uncertainty, image, hint="")
-    options = given(
-        flip_rate=flip_rate, sigma=sigma, coupling=coupling, levels=levels, neighbours=neighbours, alpha=alpha
-    )
-    restore = partial(applications.denoise, method=method, **options)
-    done, seconds = restore_file("Denoising", restore, picture, output, engine, given(seed=seed), uncertainty)
-    changed = (done.image != picture.pixels).reshape(*done.image.shape[:2], -1).any(axis=2)
-    report(done, seconds, output, as_json, "changed", changed_pixels=int(changed.sum()))
+    options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels)
+    options |= given(coupling=coupling, neighbours=neighbours, alpha=alpha)
+    recipe = Recipe("denoise", options, engine, given(seed=seed))
+    files = Files(image, {}, given(output=output, uncertainty=uncertainty), overwrite_input)
+    return run(recipe, files, jobs=jobs, scheduler=scheduler, force=force, as_json=as_json)

@@ -1,27 +1,28 @@
 """``gmodels inpaint``."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import applications
 from applications.cli.options import (
     EngineOption,
+    ForceOption,
+    JobsOption,
     JsonOption,
-    OutputOption,
+    OutputsOption,
     OverwriteInputOption,
+    SchedulerOption,
     UncertaintyOption,
-    protect_inputs,
 )
-from applications.cli.restoring import given, report, restore_file
+from applications.cli.restoring import Files, Recipe, given
+from applications.cli.running import run
 
 
 def inpaint(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The damaged image.")],
-    mask: Annotated[Path, typer.Argument(metavar="MASK", help="Of the same size; white is missing.")],
-    output: OutputOption,
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The damaged image, or a folder of them.")],
+    mask: Annotated[Path, typer.Argument(metavar="MASK", help="White is missing. A file, or a folder of masks.")],
+    output: OutputsOption,
     method: Annotated[
         str | None,
         typer.Option(
@@ -76,29 +77,18 @@ def inpaint(
     seed: Annotated[int | None, typer.Option("--seed", metavar="N", help="For a method that draws at random.")] = None,
     engine: EngineOption = None,
     uncertainty: UncertaintyOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    force: ForceOption = False,
     as_json: JsonOption = False,
     overwrite_input: OverwriteInputOption = False,
-) -> None:
+) -> int:
     """Fill in the pixels of IMAGE that are white in MASK."""
-    picture, hole = applications.read_image(image), applications.read_mask(mask)
-    if not overwrite_input:
-        protect_inputs(output, image, mask)
-    allowed = None if sources is None else applications.read_mask(sources)
-    if sources is not None:
-        protect_inputs(output, sources, hint="")
-    for extra in filter(None, [uncertainty, links]):
-        protect_inputs(extra, image, mask, *filter(None, [sources]), hint="")
     if links is not None and method != "edge-linking":
         raise ValueError("--links is an option of --method edge-linking")
-    if links is not None and links.resolve() == output.resolve():
-        raise ValueError("--links and the output are the same file; choose another name")
-    options = given(alpha=alpha, beta=beta, levels=levels, cap=cap, patch=patch, sources=allowed, seed=seed)
+    options = given(method=method, alpha=alpha, beta=beta, levels=levels, cap=cap, patch=patch, seed=seed)
     options |= given(brightness=brightness, locality=locality, detail=detail, curved=curved, fill=fill, noise=noise)
-    if links is not None:
-        from applications.inpainting import draw_links, find_links
-
-        found = find_links(picture.pixels, hole, curved=bool(curved))
-        applications.write_image(links, draw_links(picture.pixels, hole, found))
-    restore = partial(applications.inpaint, mask=hole, method=method, **options)
-    done, seconds = restore_file("Inpainting", restore, picture, output, engine, {}, uncertainty)
-    report(done, seconds, output, as_json, "filled", hole_pixels=int(hole.sum()))
+    recipe = Recipe("inpaint", options, engine)
+    outputs = given(output=output, uncertainty=uncertainty, links=links)
+    files = Files(image, given(mask=mask, sources=sources), outputs, overwrite_input)
+    return run(recipe, files, jobs=jobs, scheduler=scheduler, force=force, as_json=as_json)

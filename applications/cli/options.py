@@ -9,6 +9,12 @@ OutputOption = Annotated[
     Path,
     typer.Option("--output", "-o", metavar="OUT", help="The file to write. Its suffix chooses the format."),
 ]
+OutputsOption = Annotated[
+    Path,
+    typer.Option(
+        "--output", "-o", metavar="OUT", help="The file to write, whose suffix chooses the format; or the folder."
+    ),
+]
 EngineOption = Annotated[
     str | None,
     typer.Option("--engine", metavar="NAME", help="The inference engine, such as gauss-seidel or min-cut."),
@@ -34,6 +40,7 @@ SchedulerOption = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
 ]
+ForceOption = Annotated[bool, typer.Option("--force", help="Also redo the images of a folder that are finished.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]
 OverwriteInputOption = Annotated[
     bool, typer.Option("--overwrite-input", help="Allow the output to replace an input file.")

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Display
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
 if TYPE_CHECKING:
     from inference import Progress
@@ -28,6 +28,20 @@ def show_progress(activity: str) -> Iterator[Callable[["Progress"], None] | None
     with Display(*columns, console=console, transient=True, redirect_stdout=False) as display:
         task = display.add_task(activity, total=None)
         yield lambda progress: display.update(task, description=f"{activity}: {_describe(progress)}")
+
+
+@contextmanager
+def count_progress(activity: str, total: int) -> Iterator[Callable[[], None]]:
+    """Show a bar of `total` steps during the block, and yield the function that takes a step."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn(activity), BarColumn(), MofNCompleteColumn()
+    console = Console(stderr=True, soft_wrap=True)
+    # Lines printed to the same terminal must go above the bar; those printed to a file must stay there.
+    with Display(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as display:
+        task = display.add_task(activity, total=total)
+        yield lambda: display.advance(task)
 
 
 def _describe(progress: "Progress") -> str:

@@ -1,20 +1,75 @@
-"""What `inpaint` and `denoise` both do round their one library call."""
+"""The three steps that `inpaint` and `denoise` take with each image: `load`, `restore` and `save`.
 
+Only `restore` may run on a worker. It touches no file, so workers need not share a file system.
+"""
+
+import os
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import typer
+from typing import TYPE_CHECKING, Any, Literal
 
 import applications
 from applications.cli.engines import engine_name, make_engine
-from applications.cli.progress import show_progress
-from applications.cli.reporting import print_json, run_report
+from applications.cli.options import protect_inputs
+from applications.cli.reporting import run_report
 
 if TYPE_CHECKING:
     from applications import Picture, Restoration
+    from inference import Callback, Engine
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is done to every image. `options` are those of the library's function of the command's name."""
+
+    command: Literal["inpaint", "denoise"]
+    options: Mapping[str, Any]
+    engine: str | None = None
+    engine_options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def task(self) -> str:
+        return {"inpaint": "inpainting", "denoise": "denoising"}[self.command]
+
+    def check(self) -> None:
+        """Raise `ValueError` for names that would fail with every image."""
+        self.make_engine()
+        if method := self.options.get("method"):
+            from applications._choices import check_choices
+
+            options = {name: value for name, value in self.options.items() if name != "method"}
+            check_choices(self.task, import_module(f"applications.{self.task}.methods").METHODS, method, None, options)
+
+    def make_engine(self) -> "Engine | None":
+        if self.engine is None and self.engine_options:
+            option = next(iter(self.engine_options))
+            raise ValueError(f"--{option} is an option of an engine, so name one with --engine")
+        return None if self.engine is None else make_engine(self.engine, **self.engine_options)
+
+
+@dataclass(frozen=True)
+class Files:
+    """Paths by their roles. Those of the command line may be folders."""
+
+    image: Path
+    masks: Mapping[str, Path]  # "mask" and "sources", as `inpaint` names them
+    outputs: Mapping[str, Path]  # "output" and, if wanted, "uncertainty" and "links"
+    overwrite_input: bool = False
+
+
+@dataclass(frozen=True)
+class Restored:
+    """What is written and said about one image."""
+
+    pictures: "Mapping[str, Picture]"  # by the roles of `Files.outputs`
+    report: Mapping[str, Any]
+    summary: str
+    warnings: list[Warning]
 
 
 def given(**options: object) -> dict[str, Any]:
@@ -22,36 +77,74 @@ def given(**options: object) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def restore_file(
-    activity: str,
-    restore: "Callable[..., Restoration]",
-    picture: "Picture",
-    output: Path,
-    engine: str | None,
-    engine_options: Mapping[str, object],
-    uncertainty: Path | None = None,
-) -> "tuple[Restoration, float]":
-    """Call ``restore(pixels, engine=..., callback=...)`` under a progress display, write the image, and time it."""
+def load(files: Files) -> "tuple[Picture, dict[str, Any], Mapping[str, Path]]":
+    """Read the arguments of `restore`. An output that cannot be written is refused now, not after the work."""
+    import numpy as np
+
     from applications.images.files import output_format
 
-    output_format(output, picture)  # refuse now, not after the work
-    wanted = {} if uncertainty is None else {"uncertainty": True}
-    if uncertainty is not None:
-        if uncertainty.resolve() == output.resolve():
-            raise ValueError("--uncertainty and the output are the same file; choose another name")
-        output_format(uncertainty, _uncertainty_picture(uncertainty, picture.pixels * 0.0, picture))
-    if engine is None and engine_options:
-        raise ValueError(f"--{next(iter(engine_options))} is an option of an engine, so name one with --engine")
-    with show_progress(activity) as callback:
-        solver = None if engine is None else make_engine(engine, **engine_options)
+    picture = applications.read_image(files.image)
+    masks = {role: applications.read_mask(path) for role, path in files.masks.items()}
+    _check_clashes(files)
+    output_format(files.outputs["output"], picture)
+    if path := files.outputs.get("uncertainty"):
+        output_format(path, _uncertainty_picture(path, np.zeros(picture.pixels.shape, np.float32), picture))
+    if path := files.outputs.get("links"):
+        output_format(path, applications.Picture(np.zeros((*picture.pixels.shape[:2], 3), np.uint8)))
+    return picture, masks, files.outputs
+
+
+def restore(
+    recipe: Recipe,
+    picture: "Picture",
+    masks: Mapping[str, Any],
+    outputs: Mapping[str, Path],
+    callback: "Callback | None" = None,
+) -> Restored:
+    """Make a picture for each of the `outputs`."""
+    from applications.jobs.recording import recording_warnings
+
+    function, engine = getattr(applications, recipe.command), recipe.make_engine()
+    options = {**recipe.options, **masks, "uncertainty": "uncertainty" in outputs}
+    with recording_warnings() as heard:
         start = time.perf_counter()
-        done = restore(picture.pixels, engine=solver, callback=callback, **wanted)
+        done = function(picture.pixels, engine=engine, callback=callback, **options)
         seconds = time.perf_counter() - start
-        if uncertainty is not None and done.uncertainty is not None:
-            scale = 255 if done.method == "ising" else 1
-            applications.write_image(uncertainty, _uncertainty_picture(uncertainty, done.uncertainty, picture, scale))
-        applications.write_image(output, replace(picture, pixels=done.image))
-    return done, seconds
+    pictures = {}
+    if "uncertainty" in outputs:
+        scale = 255 if done.method == "ising" else 1
+        pictures["uncertainty"] = _uncertainty_picture(outputs["uncertainty"], done.uncertainty, picture, scale)
+    if "links" in outputs:
+        pictures["links"] = _links_picture(picture, masks["mask"], options.get("curved", False))
+    pictures["output"] = replace(picture, pixels=done.image)  # last, because it may replace the input
+    return Restored(pictures, *_describe(done, picture, masks.get("mask"), seconds), heard)
+
+
+def save(restored: Restored, files: Files, *, label: str = "") -> dict[str, Any]:
+    """Write the pictures, issue the warnings with `label` before them, and return the JSON report."""
+    for warning in restored.warnings:
+        warnings.warn(f"{label}{warning}" if label else warning, stacklevel=1)
+    for role, picture in restored.pictures.items():
+        applications.write_image(files.outputs[role], picture)
+    return {**restored.report, "output": str(files.outputs["output"])}
+
+
+def _check_clashes(files: Files) -> None:
+    inputs = {"image": files.image, **files.masks}
+    for role, output in files.outputs.items():
+        for kind, source in inputs.items():
+            if role != "output" or kind == "sources":
+                protect_inputs(output, source, hint="")
+            elif not files.overwrite_input:
+                protect_inputs(output, source)
+    check_distinct(files.outputs)
+
+
+def check_distinct(outputs: Mapping[str, Path], kind: str = "file") -> None:
+    """Raise `ValueError` if two of the `outputs` are one."""
+    for (first, one), (second, other) in combinations(outputs.items(), 2):
+        if os.path.realpath(one) == os.path.realpath(other):
+            raise ValueError(f"--{second} and --{first} are the same {kind}; choose another name")
 
 
 def _uncertainty_picture(path: Path, values: Any, like: "Picture", scale: int = 1) -> "Picture":
@@ -70,16 +163,23 @@ def _uncertainty_picture(path: Path, values: Any, like: "Picture", scale: int = 
     return applications.Picture(to_dtype(values * scale, np.dtype(dtype)))
 
 
-def report(done: "Restoration", seconds: float, output: Path, as_json: bool, verb: str, **count: int) -> None:
-    """Print what was done. `count` is the one number of pixels that the command reports."""
-    if as_json:
-        engine = None if done.engine is None else engine_name(type(done.engine))
-        what = {"method": done.method, "parameters": done.parameters, "engine": engine}
-        print_json({**what, **count, **run_report(done.result), "seconds": seconds, "output": str(output)})
+def _links_picture(picture: "Picture", hole: Any, curved: bool) -> "Picture":
+    from applications.inpainting import draw_links, find_links
+
+    return applications.Picture(draw_links(picture.pixels, hole, find_links(picture.pixels, hole, curved=curved)))
+
+
+def _describe(done: "Restoration", before: "Picture", hole: Any, seconds: float) -> tuple[dict[str, Any], str]:
+    """The report, for JSON and in words."""
+    if hole is None:
+        changed = (done.image != before.pixels).reshape(*done.image.shape[:2], -1).any(axis=2)
+        counted, verb, pixels = "changed_pixels", "changed", int(changed.sum())
     else:
-        (pixels,) = count.values()
-        name = typer.format_filename(output)
-        print(f"Wrote {name}: {pixels:,} pixels {verb} by {done.method}{_choices(done)} in {seconds:.2f} s")
+        counted, verb, pixels = "hole_pixels", "filled", int(hole.sum())
+    engine = None if done.engine is None else engine_name(type(done.engine))
+    what = {"method": done.method, "parameters": dict(done.parameters), "engine": engine}
+    report = {**what, counted: pixels, **run_report(done.result), "seconds": seconds}
+    return report, f"{pixels:,} pixels {verb} by {done.method}{_choices(done)} in {seconds:.2f} s"
 
 
 def _choices(done: "Restoration") -> str:

@@ -1,19 +1,20 @@
 """Workers of a Dask cluster. Dask itself reruns what a lost worker held; this notices when none is left."""
 
+import asyncio
 import os
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
 from applications.jobs.parcels import Key, Tasks, execute, pack, unpack
-from gmodels._extras import require
 
 _SECONDS_TO_CONNECT = 10.0  # also for the first worker to appear
+_SECONDS_TO_ANSWER = 60.0
 _SECONDS_TO_REPLACE_WORKERS = 60.0
 _SECONDS_BETWEEN_CHECKS = 0.5
 
@@ -21,7 +22,7 @@ _SECONDS_BETWEEN_CHECKS = 0.5
 def run_on_cluster(function: Callable[..., Any], tasks: Tasks[Key], address: str) -> Iterator[tuple[Key, Any]]:
     """`Workers.run` on the workers of the scheduler at `address`."""
     with _connected(address) as client:
-        parcels = pack(function, tasks, require("cloudpickle", "dask").dumps)
+        parcels = pack(function, tasks, _require("cloudpickle").dumps)
         executor = client.get_executor(pure=False)
         running: dict[Future[bytes], Key] = {}
         finished: list[tuple[Key, Any]] = []
@@ -33,7 +34,7 @@ def run_on_cluster(function: Callable[..., Any], tasks: Tasks[Key], address: str
                 if isinstance(parcel, Exception):
                     yield key, parcel
                 else:
-                    running[_submit(executor, parcel)] = key
+                    running[_submit(executor, parcel, address)] = key
             while finished:
                 yield finished.pop(0)
             if not running:
@@ -46,12 +47,15 @@ def run_on_cluster(function: Callable[..., Any], tasks: Tasks[Key], address: str
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
-    distributed = require("distributed", "dask")
+    distributed = _require("distributed")
     try:
+        with ThreadPoolExecutor(1) as thread:  # in a notebook, this thread has an event loop already
+            thread.submit(asyncio.run, _greet(distributed, address)).result()
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+    except Exception as error:  # what is not a scheduler answers in any way
+        cause = "no answer" if isinstance(error, OSError) else str(error)
         raise ValueError(
-            f"cannot reach a Dask scheduler at {address} ({error}); start one with: dask scheduler"
+            f"cannot reach a Dask scheduler at {address} ({cause}); give the address that `dask scheduler` prints"
         ) from error
     try:
         yield client
@@ -59,12 +63,21 @@ def _connected(address: str) -> Iterator[Any]:
         client.close()
 
 
+async def _greet(distributed: Any, address: str) -> None:
+    """Dask's client waits for ever on a port that accepts a connection and says nothing, as the dashboard's does."""
+    security = distributed.Security().get_connection_args("client")
+    async with distributed.rpc(address, connection_args=security) as scheduler:
+        answer = await asyncio.wait_for(scheduler.identity(), _SECONDS_TO_CONNECT)
+    if answer["type"] != "Scheduler":
+        raise ValueError(f"it is a {answer['type'].lower()}")
+
+
 def _count_threads(client: Any, address: str, patience: float) -> int:
     """How many tasks the cluster can run at once. Waits `patience` seconds for that to be any."""
     deadline = time.monotonic() + patience
     while True:
         try:
-            threads = sum(client.nthreads().values())
+            threads = sum(client.nthreads(callback_timeout=_SECONDS_TO_ANSWER).values())
         except Exception as error:  # a closed client fails in many ways
             raise _lost(address) from error
         if threads:
@@ -74,11 +87,14 @@ def _count_threads(client: Any, address: str, patience: float) -> int:
         time.sleep(_SECONDS_BETWEEN_CHECKS)
 
 
-def _submit(executor: Any, parcel: bytes) -> Future[bytes]:
+def _submit(executor: Any, parcel: bytes, address: str) -> Future[bytes]:
     with warnings.catch_warnings():
         # Dask's advice is to scatter large data, but scattered data dies with the worker that holds it.
         warnings.filterwarnings("ignore", "Sending large graph")
-        future: Future[bytes] = executor.submit(_execute, parcel, version("gmodels"))
+        try:
+            future: Future[bytes] = executor.submit(_execute, parcel, version("gmodels"))
+        except Exception as error:
+            raise _lost(address) from error
     return future
 
 
@@ -95,10 +111,16 @@ def _outcome(future: Future[bytes], address: str) -> Any:
         return unpack(future.result())
     except CancelledError as error:
         raise _lost(address) from error
-    except require("distributed", "dask").KilledWorker:
+    except _require("distributed").KilledWorker:
         return ChildProcessError("its worker died each time; if memory ran out, give the workers more")
     except Exception as error:
         return error
+
+
+def _require(module: str) -> Any:
+    from gmodels._extras import require  # not above: a worker imports this module before it limits its threads
+
+    return require(module, "dask")
 
 
 def _lost(address: str) -> ValueError:

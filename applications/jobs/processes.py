@@ -65,6 +65,7 @@ class _Worker:
         self._sharers = sharers
         self._parcel = b""
         self._deaths = 0
+        self._listening = False  # until it says so, sending it a large task would block
         self._start()
 
     def begin(self, parcel: bytes) -> None:
