@@ -14,8 +14,6 @@ from tempfile import TemporaryDirectory
 
 from skimage import data
 
-from applications import write_image
-from applications.images import add_noise
 from benchmarks._harness import race
 
 
@@ -44,6 +42,9 @@ def compare(label: str, folder: str, one: list[str], two: list[str], rounds: int
 
 
 if __name__ == "__main__":
+    # Not at the top: Dask's workers import this module, and would load Numba before a task limits its threads.
+    from applications.images import add_noise, write_image
+
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--images", type=int, default=16)
     parser.add_argument("--rounds", type=int, default=3)

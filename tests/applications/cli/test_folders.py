@@ -164,9 +164,9 @@ def test_an_interrupted_run_carries_on(gmodels, monkeypatch):
 
 
 def test_in_place_nothing_is_restored_twice(gmodels):
-    line = "denoise in -o in --method gaussian --sigma 30 --overwrite-input --json"
+    line = "denoise in -o in --sigma 30 --overwrite-input --json"
     assert [len(written(gmodels(line))) for _ in range(2)] == [3, 0]
-    assert np.array_equal(read_image("in/a.png").pixels, denoise(IMAGES["a"], method="gaussian", sigma=30).image)
+    assert np.array_equal(read_image("in/a.png").pixels, denoise(IMAGES["a"], sigma=30).image)
 
 
 def test_an_output_that_links_to_another_input_is_refused(gmodels):
