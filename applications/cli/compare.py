@@ -1,6 +1,7 @@
 """``gmodels compare``."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -12,12 +13,24 @@ from rich.table import Column, Table
 import applications
 from applications.cli.options import JsonOption, protect_inputs
 from applications.cli.progress import show_progress
+from applications.cli.reading import (
+    GrowMaskOption,
+    InvertMaskOption,
+    MaskColourOption,
+    MaskFromOption,
+    MaskToleranceOption,
+    MaxMemoryOption,
+    MaxPixelsOption,
+    PageOption,
+    Reading,
+    mask_options,
+)
 from applications.cli.reporting import print_json
 
 
 def compare(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The damaged image.")],
-    mask: Annotated[Path, typer.Argument(metavar="MASK", help="Of the same size; white is missing.")],
+    mask: Annotated[Path | None, typer.Argument(metavar="[MASK]", help="Of the same size; white is missing.")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="The picture to write.")] = Path(
         "comparison.png"
     ),
@@ -27,16 +40,27 @@ def compare(
     methods: Annotated[
         list[str] | None, typer.Option("--method", metavar="NAME", help="Run only this method; may be repeated.")
     ] = None,
+    invert_mask: InvertMaskOption = False,
+    grow_mask: GrowMaskOption = 0,
+    mask_colour: MaskColourOption = None,
+    mask_tolerance: MaskToleranceOption = None,
+    mask_from: MaskFromOption = None,
+    page: PageOption = None,
+    max_pixels: MaxPixelsOption = None,
+    max_memory: MaxMemoryOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Fill MASK in IMAGE by every method, and show the results side by side."""
     import numpy as np
 
+    from applications.images.conversions import without_inks
     from applications.images.files import output_format
 
-    pixels, hole = applications.read_image(image).pixels, applications.read_mask(mask)
-    truth = None if original is None else applications.read_image(original).pixels
-    protect_inputs(output, image, mask, *filter(None, [original]), hint="")
+    finding = mask_options(mask, mask_from, mask_colour, mask_tolerance, invert_mask, grow_mask)
+    reading = Reading(page, max_pixels, max_memory, finding)
+    pixels, hole = without_inks(reading.image(image)).pixels, reading.mask(mask or image, is_image=mask is None)
+    truth = None if original is None else without_inks(replace(reading, page=None).image(original)).pixels
+    protect_inputs(output, image, *filter(None, [mask, original]), hint="")
     output_format(output, applications.Picture(np.zeros((1, 1, 3), np.uint8)))
     with show_progress("Running the methods"):
         from applications.cli.comparison import draw_comparison, try_methods

@@ -15,6 +15,12 @@ from applications.cli.options import (
     SigmaOption,
     protect_inputs,
 )
+from applications.cli.reading import (
+    MaxMemoryOption,
+    MaxPixelsOption,
+    PageOption,
+    Reading,
+)
 from applications.cli.reporting import print_json
 from applications.cli.restoring import given
 
@@ -34,6 +40,9 @@ def degrade(
         Path | None, typer.Option("--mask", metavar="FILE", help="Where to write the mask; OUT-mask.png by default.")
     ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The same seed gives the same damage.")] = 0,
+    page: PageOption = None,
+    max_pixels: MaxPixelsOption = None,
+    max_memory: MaxMemoryOption = None,
     as_json: JsonOption = False,
     overwrite_input: OverwriteInputOption = False,
 ) -> None:
@@ -41,6 +50,7 @@ def degrade(
     import numpy as np
 
     from applications.images import Picture, degradations
+    from applications.images.conversions import without_inks
     from applications.images.files import output_format
 
     has_hole = bool(text or scratches or holes)
@@ -48,7 +58,7 @@ def degrade(
         raise ValueError("choose some damage: --flip-rate, --sigma, --text, --scratches or --holes")
     if (radius is not None and not holes) or (mask is not None and not has_hole):
         raise ValueError("--radius goes with --holes, and --mask with --text, --scratches or --holes")
-    picture = applications.read_image(image)
+    picture = without_inks(Reading(page, max_pixels, max_memory).image(image))
     pixels, shape = picture.pixels, picture.pixels.shape[:2]
     if flip_rate is not None:
         pixels = degradations.flip_pixels(pixels, flip_rate, seed=seed)
@@ -65,7 +75,9 @@ def degrade(
             raise ValueError("the mask and the output are the same file; choose another name")
         files = {"mask": (mask, Picture(hole * np.uint8(255))), **files}  # The output, which may be the input, last.
     for role, (path, content) in files.items():
-        if role == "mask" or not overwrite_input:
+        if role == "mask" or page is not None:
+            protect_inputs(path, image, hint="")
+        elif not overwrite_input:
             protect_inputs(path, image)
         output_format(path, content)
     for path, content in files.values():

@@ -18,8 +18,18 @@ from applications.cli.options import (
     SigmaOption,
     UncertaintyOption,
 )
+from applications.cli.reading import (
+    MaxMemoryOption,
+    MaxPixelsOption,
+    PageOption,
+    Reading,
+)
 from applications.cli.restoring import Files, Recipe, given
 from applications.cli.running import run
+
+# For each value of the image. On the low side, so that only work that cannot fit is refused.
+_BYTES_PER_VALUE = 300
+_LEAST_BYTES = 60
 
 
 def denoise(
@@ -45,6 +55,9 @@ def denoise(
     uncertainty: UncertaintyOption = None,
     engine: EngineOption = None,
     seed: SeedOption = None,
+    page: PageOption = None,
+    max_pixels: MaxPixelsOption = None,
+    max_memory: MaxMemoryOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     force: ForceOption = False,
@@ -55,5 +68,8 @@ def denoise(
     options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels)
     options |= given(coupling=coupling, neighbours=neighbours, alpha=alpha)
     recipe = Recipe("denoise", options, engine, given(seed=seed))
-    files = Files(image, {}, given(output=output, uncertainty=uncertainty), overwrite_input)
+    is_light = method in ("gaussian", "ising") or options.keys() & {"flip_rate", "coupling"}
+    cost = 0 if scheduler else _LEAST_BYTES if is_light else _BYTES_PER_VALUE
+    reading = Reading(page, max_pixels, max_memory, bytes_per_value=cost)
+    files = Files(image, {}, given(output=output, uncertainty=uncertainty), overwrite_input, reading)
     return run(recipe, files, jobs=jobs, scheduler=scheduler, force=force, as_json=as_json)

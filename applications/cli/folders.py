@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import applications
 from applications.cli.options import protect_inputs
 from applications.cli.restoring import Files, check_distinct
 
@@ -27,7 +26,7 @@ def plan_folder(folders: Files) -> Plan:
     """Turn the paths of the command line into those of each image. Raise `ValueError` if none could succeed."""
     _check_folders(folders)
     images, ignored = _list_images(folders.image)
-    finders = {role: _MaskFinder(path, folders.image) for role, path in folders.masks.items()}
+    finders = {role: _MaskFinder(folders, role) for role in folders.masks}
     images = [image for image in images if not any(finder.owns(image) for finder in finders.values())]
     if not images:
         raise ValueError(f"the folder {folders.image} holds no image files; its subfolders are not searched")
@@ -59,13 +58,13 @@ def make_output_folders(folders: Files) -> None:
 class _MaskFinder:
     """One mask for every image, or a folder of masks that are matched by name."""
 
-    def __init__(self, place: Path, image_folder: Path) -> None:
-        self._place = place
+    def __init__(self, folders: Files, role: str) -> None:
+        self._place = place = folders.masks[role]
         self._by_stem: dict[str, list[Path]] = defaultdict(list)
         if not place.is_dir():
-            applications.read_mask(place)  # a bad one is reported once, not for every image
+            folders.reading.mask(place, role)  # a bad one is reported once, not for every image
             self.masks = [place]
-        elif place.samefile(image_folder):
+        elif place.samefile(folders.image):
             self.masks = [path for path in _list_images(place)[0] if path.stem.endswith(_MASK_ENDINGS)]
         else:
             self.masks = _list_images(place)[0]

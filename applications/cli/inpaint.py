@@ -15,14 +15,32 @@ from applications.cli.options import (
     SchedulerOption,
     UncertaintyOption,
 )
+from applications.cli.reading import (
+    GrowMaskOption,
+    InvertMaskOption,
+    MaskColourOption,
+    MaskFromOption,
+    MaskToleranceOption,
+    MaxMemoryOption,
+    MaxPixelsOption,
+    PageOption,
+    Reading,
+    mask_options,
+)
 from applications.cli.restoring import Files, Recipe, given
 from applications.cli.running import run
+
+# On the low side, so that only work that cannot fit is refused.
+_BYTES_PER_MISSING_VALUE = {"adaptive": 1200, "auto": 500}
+_LEAST_BYTES = 100
 
 
 def inpaint(
     image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The damaged image, or a folder of them.")],
-    mask: Annotated[Path, typer.Argument(metavar="MASK", help="White is missing. A file, or a folder of masks.")],
     output: OutputsOption,
+    mask: Annotated[
+        Path | None, typer.Argument(metavar="[MASK]", help="White is missing. A file, or a folder of masks.")
+    ] = None,
     method: Annotated[
         str | None,
         typer.Option(
@@ -77,6 +95,14 @@ def inpaint(
     seed: Annotated[int | None, typer.Option("--seed", metavar="N", help="For a method that draws at random.")] = None,
     engine: EngineOption = None,
     uncertainty: UncertaintyOption = None,
+    invert_mask: InvertMaskOption = False,
+    grow_mask: GrowMaskOption = 0,
+    mask_colour: MaskColourOption = None,
+    mask_tolerance: MaskToleranceOption = None,
+    mask_from: MaskFromOption = None,
+    page: PageOption = None,
+    max_pixels: MaxPixelsOption = None,
+    max_memory: MaxMemoryOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     force: ForceOption = False,
@@ -90,5 +116,8 @@ def inpaint(
     options |= given(brightness=brightness, locality=locality, detail=detail, curved=curved, fill=fill, noise=noise)
     recipe = Recipe("inpaint", options, engine)
     outputs = given(output=output, uncertainty=uncertainty, links=links)
-    files = Files(image, given(mask=mask, sources=sources), outputs, overwrite_input)
+    hole = mask_options(mask, mask_from, mask_colour, mask_tolerance, invert_mask, grow_mask)
+    cost = 0 if scheduler else _BYTES_PER_MISSING_VALUE.get(method or "auto", _LEAST_BYTES)
+    reading = Reading(page, max_pixels, max_memory, hole, bytes_per_missing_value=cost)
+    files = Files(image, given(mask=mask, sources=sources), outputs, overwrite_input, reading)
     return run(recipe, files, jobs=jobs, scheduler=scheduler, force=force, as_json=as_json)

@@ -53,7 +53,12 @@ class Record:
         paths = {"image": files.image, **files.masks, **files.outputs}
         for path in set(paths.values()) - self._checksums.keys():
             self._checksums[path] = _checksum(path)
-        facts = [self._recipe, {role: self._checksums[path] for role, path in paths.items()}]
+        facts = [
+            self._recipe,
+            files.reading.page,
+            files.reading.mask_options,
+            {role: self._checksums[path] for role, path in paths.items()},
+        ]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def _save(self) -> None:

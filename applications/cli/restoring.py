@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import applications
 from applications.cli.engines import engine_name, make_engine
 from applications.cli.options import protect_inputs
+from applications.cli.reading import Reading
 from applications.cli.reporting import run_report
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class Files:
     masks: Mapping[str, Path]  # "mask" and "sources", as `inpaint` names them
     outputs: Mapping[str, Path]  # "output" and, if wanted, "uncertainty" and "links"
     overwrite_input: bool = False
+    reading: Reading = field(default_factory=Reading)
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,10 @@ def load(files: Files) -> "tuple[Picture, dict[str, Any], Mapping[str, Path]]":
 
     from applications.images.files import output_format
 
-    picture = applications.read_image(files.image)
-    masks = {role: applications.read_mask(path) for role, path in files.masks.items()}
+    masks = {role: files.reading.mask(path, role) for role, path in files.masks.items()}
+    if "mask" not in masks and files.reading.finds_hole_in_image:
+        masks["mask"] = files.reading.mask(files.image, is_image=True)
+    picture = files.reading.image(files.image, masks.get("mask"))
     _check_clashes(files)
     output_format(files.outputs["output"], picture)
     if path := files.outputs.get("uncertainty"):
@@ -137,6 +141,8 @@ def _check_clashes(files: Files) -> None:
                 protect_inputs(output, source, hint="")
             elif not files.overwrite_input:
                 protect_inputs(output, source)
+            elif kind == "image" and files.reading.page is not None:
+                protect_inputs(output, source, hint=", since one page must not replace them all")
     check_distinct(files.outputs)
 
 
@@ -164,9 +170,11 @@ def _uncertainty_picture(path: Path, values: Any, like: "Picture", scale: int = 
 
 
 def _links_picture(picture: "Picture", hole: Any, curved: bool) -> "Picture":
+    from applications.images.conversions import without_inks
     from applications.inpainting import draw_links, find_links
 
-    return applications.Picture(draw_links(picture.pixels, hole, find_links(picture.pixels, hole, curved=curved)))
+    links = find_links(picture.pixels, hole, curved=curved)
+    return applications.Picture(draw_links(without_inks(picture).pixels, hole, links))
 
 
 def _describe(done: "Restoration", before: "Picture", hole: Any, seconds: float) -> tuple[dict[str, Any], str]:

@@ -1,12 +1,19 @@
 """``gmodels score``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import applications
 from applications.cli.options import JsonOption
+from applications.cli.reading import (
+    GrowMaskOption,
+    InvertMaskOption,
+    MaxMemoryOption,
+    MaxPixelsOption,
+    Reading,
+)
 from applications.cli.reporting import print_json
 
 if TYPE_CHECKING:
@@ -31,13 +38,25 @@ def score(
     data_range: Annotated[
         float | None, typer.Option("--data-range", metavar="R", help="White minus black; by default from the original.")
     ] = None,
+    invert_mask: InvertMaskOption = False,
+    grow_mask: GrowMaskOption = 0,
+    page: Annotated[int | None, typer.Option("--page", metavar="N", help="Which page of ORIGINAL, from 0.")] = None,
+    max_pixels: MaxPixelsOption = None,
+    max_memory: MaxMemoryOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Score RESULT against ORIGINAL."""
     from applications.evaluation import metrics
+    from applications.images.conversions import without_inks
 
-    truth, restored = _on_one_scale(*(applications.read_image(path).pixels for path in (original, result)))
-    hole = None if mask is None else applications.read_mask(mask)
+    if mask is None and (invert_mask or grow_mask):
+        raise ValueError("--invert-mask and --grow-mask go with --mask")
+    reading = Reading(None, max_pixels, max_memory, {"invert": invert_mask, "grow": grow_mask})
+    pictures = [replace(reading, page=page).image(original), reading.image(result)]
+    if pictures[0].is_cmyk != pictures[1].is_cmyk:
+        pictures = [without_inks(picture) for picture in pictures]
+    truth, restored = _on_one_scale(*(picture.pixels for picture in pictures))
+    hole = None if mask is None else reading.mask(mask)
     span = metrics.usual_range(truth) if data_range is None else data_range
     scores = {
         "mse": metrics.mse(truth, restored, mask=hole),

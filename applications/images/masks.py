@@ -1,28 +1,63 @@
-"""Reading the mask that says which pixels are missing."""
+"""Finding the missing pixels: in a mask, or in an image that shows its own holes."""
 
 import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from PIL import ImageColor
 
-from applications.images.files import read_image
+from applications.images.arrays import colour_channels, positive_number, white_of
+from applications.images.conversions import without_inks
+from applications.images.files import input_format, read_image
 from applications.images.picture import count_channels
+from gmodels._arrays import Array, Bools, box_round
 
 # Soft edges and JPEG ringing leave a few mid-tones. Many mean a photograph given in the mask's place.
 _MOST_MID_TONES = 0.25
+_LOSSY_TOLERANCE = 0.25
 
 
-def read_mask(path: str | os.PathLike[str]) -> NDArray[np.bool_]:
-    """Read a mask in which white marks the missing pixels.
+class _NotAMaskError(ValueError):
+    """The message gives the cause and the remedy."""
 
-    A pixel is missing if its brightest channel is above half of the brightest value in the file, so
-    1-bit, 0/1, 0/255, 16-bit, JPEG and red-on-black masks all give the same hole. Transparent pixels
-    count as black.
+
+def read_mask(
+    path: str | os.PathLike[str],
+    *,
+    source: Literal["transparency", "nan"] | None = None,
+    colour: str | Sequence[int] | None = None,
+    tolerance: float | None = None,
+    invert: bool = False,
+    grow: float = 0,
+    page: int | None = None,
+    max_pixels: float | None = None,
+    max_memory: float | None = None,
+) -> Bools:
+    """Read which pixels are missing.
+
+    By default a pixel is missing if its brightest channel is above half of the brightest value in the file, so
+    1-bit, 0/1, 0/255, 16-bit, JPEG and red-on-black masks all give the same hole. On a transparent layer, strokes of
+    any colour are the hole.
 
     Parameters
     ----------
     path : str or path
-        Any file that `read_image` takes.
+        Any file that `read_image` takes. With `source` or `colour`, usually the damaged image itself.
+    source : {"transparency", "nan"}, optional
+        Take the pixels that are less opaque than the rest, or those with NaN in a channel.
+    colour : str or (red, green, blue), optional
+        Take the pixels painted in this colour: a name, "#ff00ff" or "255,0,255". The scale is 0 to 255 at any depth.
+    tolerance : float, optional
+        How far a channel may be from `colour`, as a share of white. By default 0, or 0.25 in a JPEG file.
+    invert : bool
+        Take the other pixels.
+    grow : float
+        Then widen the hole by so many pixels.
+    page, max_pixels, max_memory
+        As in `read_image`.
 
     Returns
     -------
@@ -36,23 +71,112 @@ def read_mask(path: str | os.PathLike[str]) -> NDArray[np.bool_]:
     OSError
         If the file cannot be opened.
     """
+    check_mask_options(source=source, colour=colour, tolerance=tolerance, grow=grow)
+    pixels = without_inks(read_image(path, page=page, max_pixels=max_pixels, max_memory=max_memory)).pixels
+    if colour is not None and tolerance is None and input_format(Path(path)).lossy:
+        tolerance = _LOSSY_TOLERANCE
+    try:
+        hole = _SOURCES[source](pixels) if colour is None else _painted(pixels, _as_rgb(colour), tolerance or 0)
+    except _NotAMaskError as error:
+        raise ValueError(f"cannot use {path} as a mask: {error}") from None
+    if colour is not None and not hole.any():
+        warnings.warn(f"{path}: no pixel has the colour {colour}; check it, or raise the tolerance", stacklevel=2)
+    return grow_hole(~hole if invert else hole, grow)
 
-    def refusal(cause: str) -> ValueError:
-        return ValueError(f"cannot use {path} as a mask: {cause}; paint the hole white on black")
 
-    pixels = read_image(path).pixels
+def check_mask_options(
+    *,
+    source: str | None = None,
+    colour: str | Sequence[int] | None = None,
+    tolerance: float | None = None,
+    grow: float = 0,
+) -> None:
+    """Raise `ValueError` for options of `read_mask` that would fail with every file."""
+    if source not in _SOURCES:
+        raise ValueError(f"a mask can be taken from transparency or from nan, not from {source!r}")
+    if colour is not None:
+        _as_rgb(colour)
+        if source is not None:
+            raise ValueError(f"take the mask either from a colour or from {source}, not from both")
+    if tolerance is not None:
+        if colour is None:
+            raise ValueError("a mask's tolerance goes with its colour")
+        if positive_number("the tolerance", tolerance, allow_zero=True) >= 1:
+            raise ValueError(f"the tolerance is a share of white, and below 1, not {tolerance:g}")
+    positive_number("grow", grow, allow_zero=True)
+
+
+def grow_hole(hole: Bools, distance: float) -> Bools:
+    """`hole` and the pixels whose distance from it rounds to `distance` or less; so 1 adds all eight neighbours."""
+    if not distance or not hole.any():
+        return hole
+    from scipy.ndimage import distance_transform_edt
+
+    near, wider = box_round(hole, int(distance) + 1), hole.copy()
+    wider[near] = distance_transform_edt(~hole[near]) < distance + 0.5
+    return wider
+
+
+def _marked(pixels: Array) -> Bools:
     if not np.isfinite(pixels).all() or pixels.min() < 0:
-        raise refusal("it holds negative, infinite or NaN values")
-    channels = np.atleast_3d(pixels)
+        raise _NotAMaskError("it holds negative, infinite or NaN values; if NaN marks the hole, take the mask from nan")
+    brightness = colour_channels(pixels).max(axis=2)
     if count_channels(pixels) in (2, 4):
-        opacity = channels[..., -1]
-        brightness = channels[..., :-1].max(axis=2) * opacity.astype(np.float32)
-        if not brightness.any() and opacity.min() != opacity.max():
-            raise refusal("it is only black and transparent, and either could be the hole")
-    else:
-        brightness = channels.max(axis=2)
+        is_opaque = _is_bright(pixels[..., -1])
+        brightness = brightness * is_opaque
+        # Else it is a black and white mask, or a photograph, that has a transparent corner.
+        is_layer = is_opaque.mean() < 0.5 or not brightness.any()
+        if is_layer and not is_opaque.all():
+            return is_opaque
     white = float(brightness.max())
     mid_tones = np.mean((brightness > 0.25 * white) & (brightness < 0.75 * white))
     if mid_tones > _MOST_MID_TONES:
-        raise refusal(f"{mid_tones:.0%} of it is neither black nor white")
-    return np.asarray(brightness > white / 2)
+        raise _NotAMaskError(
+            f"{mid_tones:.0%} of it is neither black nor white; paint the hole white on black, "
+            "or take the mask from a colour or from transparency"
+        )
+    return _is_bright(brightness)
+
+
+def _is_bright(values: Array) -> Bools:
+    return np.asarray(values > float(values.max()) / 2)
+
+
+def _transparent(pixels: Array) -> Bools:
+    if count_channels(pixels) not in (2, 4):
+        raise _NotAMaskError("it has no transparency; save it with an alpha channel")
+    opacity = pixels[..., -1]
+    return np.asarray((opacity < opacity.max()) | (opacity == 0))
+
+
+def _not_numbers(pixels: Array) -> Bools:
+    if pixels.dtype.kind != "f":
+        raise _NotAMaskError(f"its pixels are {pixels.dtype}, and only floats can be NaN")
+    return np.asarray(np.isnan(np.atleast_3d(pixels)).any(axis=2))
+
+
+def _painted(pixels: Array, rgb: tuple[int, ...], tolerance: float) -> Bools:
+    colours, white = colour_channels(pixels), white_of(pixels.dtype)
+    if colours.shape[2] not in (1, 3):
+        raise _NotAMaskError(f"it has {colours.shape[2]} channels, which make no colour")
+    matches = np.ones(colours.shape[:2], bool)
+    reach = white * (tolerance + 0.5 / 255)  # A deeper image has values between those that the colour can name.
+    for channel, value in enumerate(rgb):
+        layer, level = colours[..., channel % colours.shape[2]], white * value / 255
+        matches &= (layer >= level - reach) & (layer <= level + reach)
+    return matches
+
+
+def _as_rgb(colour: str | Sequence[int]) -> tuple[int, ...]:
+    try:
+        if isinstance(colour, str) and not colour.lstrip()[:1].isdigit():
+            return ImageColor.getrgb(colour.strip())[:3]
+        values = tuple(map(int, colour.split(","))) if isinstance(colour, str) else tuple(colour)
+        if len(values) in (1, 3) and all(value in range(256) for value in values):
+            return values * (3 // len(values))
+    except (ValueError, TypeError):
+        pass
+    raise ValueError(f"the colour must be a name such as red, #ff0000, or 255,0,0 from 0 to 255, not {colour!r}")
+
+
+_SOURCES = {None: _marked, "transparency": _transparent, "nan": _not_numbers}

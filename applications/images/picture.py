@@ -20,6 +20,8 @@ class Picture:
         The ICC profile. It is carried along, never applied.
     resolution : (float, float) or None
         Pixels per inch, horizontal then vertical.
+    is_cmyk : bool
+        Whether the four channels are amounts of cyan, magenta, yellow and black ink instead.
 
     Examples
     --------
@@ -35,6 +37,7 @@ class Picture:
     _: KW_ONLY
     colour_profile: bytes | None = field(default=None, repr=False)
     resolution: tuple[float, float] | None = None
+    is_cmyk: bool = False
 
     def __post_init__(self) -> None:
         pixels = np.asarray(self.pixels)
@@ -44,6 +47,8 @@ class Picture:
             )
         if pixels.dtype.kind not in "biuf":
             raise ValueError(f"pixels are booleans, integers or floats, not {pixels.dtype}")
+        if self.is_cmyk and count_channels(pixels) != 4:
+            raise ValueError(f"a CMYK picture has four channels, not {count_channels(pixels)}")
         if self.resolution is not None and not is_resolution(self.resolution):
             raise ValueError(f"a resolution is two positive numbers, not {self.resolution}")
         object.__setattr__(self, "pixels", pixels.astype(pixels.dtype.newbyteorder("="), copy=False))

@@ -12,6 +12,7 @@ from skimage.filters import threshold_otsu
 from applications.evaluation.studies.study import Pixels, Study
 from applications.images import read_image
 from applications.images.arrays import as_rgb8, colour_channels, two_levels
+from applications.images.conversions import without_inks
 from applications.images.formats import FORMATS
 from gmodels._arrays import Array
 
@@ -61,7 +62,7 @@ def prepare(image: Array, size: int, *, needs_two_levels: bool) -> tuple[Pixels,
 def _read(path: Path) -> Array:
     if not path.is_file():  # Opening a pipe would wait for ever.
         raise ValueError("it is a broken link, or not an ordinary file")
-    return read_image(path).pixels
+    return without_inks(read_image(path)).pixels
 
 
 def _black_and_white(is_white: Array) -> Pixels:

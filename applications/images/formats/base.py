@@ -9,13 +9,28 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from applications.images.limits import Limits, UnsupportedImageError
 from applications.images.picture import Picture, count_channels, is_resolution
 
 _CHANNEL_NAMES = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGBA"}
 
 
-class UnsupportedImageError(ValueError):
-    """A sound file holds something that a `Picture` cannot. The message gives the cause and the remedy."""
+@dataclass(frozen=True)
+class Request:
+    """What a reader is asked for. It must settle the page, and pass the limits, before it decodes."""
+
+    page: int | None
+    limits: Limits
+
+    def choose_page(self, pages: int) -> int:
+        """Return the index of the page to read. None of several is chosen unasked."""
+        if self.page is None and pages > 1:
+            raise UnsupportedImageError(
+                f"it holds {pages} pages or frames; choose one, from 0 to {pages - 1}, with --page or page="
+            )
+        if self.page is not None and self.page not in range(pages):
+            raise UnsupportedImageError(f"it has no page {self.page!r}; it holds {pages}, counted from 0")
+        return int(self.page or 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +40,10 @@ class Format:
     name: str
     suffixes: tuple[str, ...]
     signature: bytes  # a regular expression for the start of a file
-    read: Callable[[Path], Picture]
+    read: Callable[[Path, Request], Picture]
     write: Callable[[BinaryIO, Picture], None]
     channels: Mapping[str, Collection[int]] | None  # the channel counts of each dtype; None for any array
+    cmyk_types: Collection[str] = ()
     longest_side: int | None = None
     keeps_profile: bool = True
     keeps_resolution: bool = True
@@ -41,7 +57,10 @@ class Format:
         """Name what rules this format out for `picture`, if anything does."""
         pixels = picture.pixels
         count = count_channels(pixels)
-        if self.channels is not None and count not in self.channels.get(pixels.dtype.name, ()):
+        if picture.is_cmyk:
+            if pixels.dtype.name not in self.cmyk_types:
+                return f"{pixels.dtype.name} CMYK pixels"
+        elif self.channels is not None and count not in self.channels.get(pixels.dtype.name, ()):
             return f"{pixels.dtype.name} {_CHANNEL_NAMES.get(count, f'{count}-channel')} pixels"
         if self.longest_side is not None and max(pixels.shape[:2]) > self.longest_side:
             return f"more than {self.longest_side} pixels a side"
@@ -59,14 +78,8 @@ class Format:
         return losses
 
 
-def require_one_page(pages: int) -> None:
-    """Refuse a file of several images."""
-    if pages > 1:
-        raise UnsupportedImageError(f"it holds {pages} pages or frames; save each as a file of its own")
-
-
 def unsupported_colours(model: str) -> UnsupportedImageError:
-    """Return the error for a colour model other than grey or RGB."""
+    """Return the error for a colour model other than grey, RGB or CMYK."""
     return UnsupportedImageError(f"its colours are {model}; convert it to grey or RGB")
 
 
@@ -79,7 +92,7 @@ def stretch(samples: NDArray[Any], white: int) -> NDArray[Any]:
 
 
 def upright_picture(
-    pixels: NDArray[Any], *, orientation: object, colour_profile: bytes | None, resolution: Any
+    pixels: NDArray[Any], *, orientation: object, colour_profile: bytes | None, resolution: Any, is_cmyk: bool
 ) -> Picture:
     """Build a picture from stored pixels and their EXIF orientation, ignoring meaningless metadata."""
     across_and_down = (float(resolution[0]), float(resolution[1])) if is_resolution(resolution) else None
@@ -90,7 +103,8 @@ def upright_picture(
         pixels = pixels[:, ::-1]
     if orientation in (3, 4, 7, 8):
         pixels = pixels[::-1]
-    return Picture(np.ascontiguousarray(pixels), colour_profile=colour_profile or None, resolution=across_and_down)
+    pixels = np.ascontiguousarray(pixels)
+    return Picture(pixels, colour_profile=colour_profile or None, resolution=across_and_down, is_cmyk=is_cmyk)
 
 
 def tagged_resolution(across: float, down: float, unit: object) -> tuple[float, float] | None:

@@ -1,45 +1,33 @@
-"""JPEG, WebP and BMP: the formats of at most 8 bits, which Pillow handles whole."""
+"""WebP and BMP, which Pillow handles whole, and the use of Pillow that PNG and JPEG share.
 
-import warnings
+Files are opened by their own classes, so that `Limits` decides and not Pillow's process-wide limit. WebP has both.
+"""
+
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, UnidentifiedImageError
+from PIL import Image
+from PIL.BmpImagePlugin import BmpImageFile
 from PIL.ExifTags import Base as Tag
+from PIL.ImageFile import ImageFile
+from PIL.WebPImagePlugin import WebPImageFile
 
-from applications.images.formats.base import (
-    Format,
-    UnsupportedImageError,
-    require_one_page,
-    tagged_resolution,
-    unsupported_colours,
-    upright_picture,
-)
+from applications.images.formats.base import Format, Request, tagged_resolution, unsupported_colours, upright_picture
+from applications.images.limits import UnsupportedImageError
 from applications.images.picture import Picture
 
 METRES_PER_INCH = 0.0254
 _INCH = 2  # as EXIF numbers its units
 
 
-def open_single_image(path: Path) -> Image.Image:
-    """Open a file with Pillow, refusing animations."""
-    try:
-        image = Image.open(path)
-    except UnidentifiedImageError:
-        raise ValueError("its header is not understood") from None
-    except Image.DecompressionBombError as error:
-        raise UnsupportedImageError("it has more pixels than Pillow allows; save it as TIFF") from error
-    try:
-        if image.format == "MPO":  # how cameras attach previews and depth maps to a JPEG
-            warnings.warn(f"{path}: only the main photograph is read, not its attached images", stacklevel=4)
-        else:
-            require_one_page(getattr(image, "n_frames", 1))
-    except Exception:
-        image.close()
-        raise
-    return image
+def turn_to_page(image: Image.Image, request: Request, bytes_per_value: int = 1) -> None:
+    """Check a freshly opened file against `request`, and go to the frame that it asks for."""
+    channels = 3 if image.mode == "P" else len(image.getbands())
+    request.limits.admit((image.height, image.width, channels), bytes_per_value)
+    image.seek(request.choose_page(getattr(image, "n_frames", 1)))
 
 
 def decode(image: Image.Image) -> NDArray[Any]:
@@ -48,7 +36,7 @@ def decode(image: Image.Image) -> NDArray[Any]:
         return np.asarray(image.convert("L")) > 0  # Pillow's own booleans hold the byte 255
     if image.mode == "P":
         return np.array(image.convert("RGBA" if image.has_transparency_data else "RGB"))
-    if image.mode not in ("L", "LA", "RGB", "RGBA"):
+    if image.mode not in ("L", "LA", "RGB", "RGBA", "CMYK"):
         raise unsupported_colours(image.mode)
     return np.array(image)
 
@@ -67,6 +55,7 @@ def with_metadata(pixels: NDArray[Any], image: Image.Image) -> Picture:
         orientation=exif.get(Tag.Orientation),
         colour_profile=image.info.get("icc_profile"),
         resolution=resolution,
+        is_cmyk=image.mode == "CMYK",
     )
 
 
@@ -75,20 +64,16 @@ def _whole_if_rounded(per_inch: float) -> float:
     return round(per_inch) if abs(per_inch - round(per_inch)) <= METRES_PER_INCH / 2 else per_inch
 
 
-def _read(path: Path) -> Picture:
-    with open_single_image(path) as image:
+def _read(kind: type[ImageFile], path: Path, request: Request) -> Picture:
+    try:
+        image = kind(path)
+    except Image.DecompressionBombError:
+        raise UnsupportedImageError(
+            "it has more pixels than Pillow opens; save it as PNG or TIFF, or raise PIL.Image.MAX_IMAGE_PIXELS"
+        ) from None
+    with image:
+        turn_to_page(image, request)
         return with_metadata(decode(image), image)
-
-
-def _write_jpeg(file: BinaryIO, picture: Picture) -> None:
-    Image.fromarray(picture.pixels).save(
-        file,
-        "JPEG",
-        quality=95,
-        subsampling="4:4:4",
-        icc_profile=picture.colour_profile,
-        dpi=picture.resolution or (0, 0),
-    )
 
 
 def _write_webp(file: BinaryIO, picture: Picture) -> None:
@@ -110,21 +95,11 @@ def _write_bmp(file: BinaryIO, picture: Picture) -> None:
     Image.fromarray(picture.pixels).save(file, "BMP", dpi=picture.resolution or (0, 0))
 
 
-JPEG = Format(
-    name="JPEG",
-    suffixes=(".jpg", ".jpeg"),
-    signature=rb"\xff\xd8\xff",
-    read=_read,
-    write=_write_jpeg,
-    channels={"uint8": (1, 3)},
-    longest_side=65500,
-    lossy=True,
-)
 WEBP = Format(
     name="WebP",
     suffixes=(".webp",),
     signature=rb"RIFF....WEBP",
-    read=_read,
+    read=partial(_read, WebPImageFile),
     write=_write_webp,
     channels={"uint8": (3, 4)},
     longest_side=16383,
@@ -133,7 +108,7 @@ BMP = Format(
     name="BMP",
     suffixes=(".bmp",),
     signature=rb"BM",
-    read=_read,
+    read=partial(_read, BmpImageFile),
     write=_write_bmp,
     channels={"bool": (1,), "uint8": (1, 3)},
     keeps_profile=False,

@@ -10,9 +10,11 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 from PIL import Image
+from PIL.PngImagePlugin import PngImageFile
 
-from applications.images.formats.base import Format
-from applications.images.formats.pillow import METRES_PER_INCH, decode, open_single_image, with_metadata
+from applications.images.formats.base import Format, Request
+from applications.images.formats.pillow import METRES_PER_INCH, decode, turn_to_page, with_metadata
+from applications.images.limits import UnsupportedImageError
 from applications.images.picture import Picture
 
 _BIT_DEPTH_OFFSET = 24
@@ -22,15 +24,19 @@ _HEADER_END = 33
 logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
 
 
-def _read(path: Path) -> Picture:
-    with open_single_image(path) as image:
-        image.verify()  # decoding alone skips the checksums of the pixel data
+def _read(path: Path, request: Request) -> Picture:
     content = path.read_bytes()
-    with open_single_image(path) as image:
+    with PngImageFile(io.BytesIO(content)) as image:
+        image.verify()  # decoding alone skips the checksums of the pixel data
+    is_deep = content[_BIT_DEPTH_OFFSET] == 16
+    with PngImageFile(io.BytesIO(content)) as image:
+        turn_to_page(image, request, 2 if is_deep else 1)
         has_colour_key = image.mode != "P" and "transparency" in image.info
-        if content[_BIT_DEPTH_OFFSET] == 16 or has_colour_key:
-            return with_metadata(imagecodecs.png_decode(content), image)
-        return with_metadata(decode(image), image)
+        if not (is_deep or has_colour_key):
+            return with_metadata(decode(image), image)
+        if image.tell():
+            raise UnsupportedImageError("of an animation with 16 bits or a transparent colour, only page 0 is read")
+        return with_metadata(imagecodecs.png_decode(content), image)
 
 
 def _write(file: BinaryIO, picture: Picture) -> None:

@@ -8,43 +8,57 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from applications.images.formats.base import Format, UnsupportedImageError, stretch
+from applications.images.formats.base import Format, Request, stretch
 from applications.images.picture import Picture
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|" + _COMMENT + rb")++(\d+)"
 _SIGNATURE = rb"P[1-6][\s#]"
+_NEXT_PAGE = re.compile(rb"\s*(?=" + _SIGNATURE + rb")")
 
 
-def _read(path: Path) -> Picture:
+class _Page:
+    """One of the images that follow each other in a file."""
+
+    def __init__(self, content: bytes, start: int) -> None:
+        kind = int(content[start + 1 : start + 2])
+        self._is_bitmap, self._is_text = kind in (1, 4), kind <= 3
+        pattern = rb"P\d" + _NUMBER * (2 if self._is_bitmap else 3) + rb"(?:" + _COMMENT + rb")?\s"
+        header = re.compile(pattern).match(content, start)
+        if header is None:
+            raise ValueError("its header is not understood")
+        width, height = int(header[1]), int(header[2])
+        self._white = 1 if self._is_bitmap else int(header[3])
+        self.shape = (height, width, 3) if kind in (3, 6) else (height, width)
+        self.dtype = np.dtype("u1" if self._white < 256 else ">u2")
+        size = height * -(-width // 8) if self._is_bitmap else math.prod(self.shape) * self.dtype.itemsize
+        self.end = len(content) if self._is_text else min(header.end() + size, len(content))
+        self._body = memoryview(content)[header.end() : self.end]
+
+    def decode(self) -> NDArray[Any]:
+        samples: NDArray[Any]
+        if self._is_text:
+            words = re.findall(rb"\S" if self._is_bitmap else rb"\S+", re.sub(_COMMENT, b"", self._body))
+            samples = np.array(words).astype(np.uint32).reshape(self.shape)
+        elif self._is_bitmap:
+            height, width = self.shape[:2]
+            rows = np.frombuffer(self._body, self.dtype).reshape(height, -(-width // 8))
+            samples = np.unpackbits(rows, axis=1, count=width)
+        else:
+            samples = np.frombuffer(self._body, self.dtype).reshape(self.shape)
+        if not 0 < self._white < 65536 or samples.max() > self._white:
+            raise ValueError(f"its samples do not fit its maximum of {self._white}")
+        return np.asarray(samples == 0) if self._is_bitmap else stretch(samples, self._white)
+
+
+def _read(path: Path, request: Request) -> Picture:
     content = path.read_bytes()
-    kind = int(content[1:2])
-    is_bitmap, is_colour, is_text = kind in (1, 4), kind in (3, 6), kind <= 3
-    header = re.match(rb"P\d" + _NUMBER * (2 if is_bitmap else 3) + rb"(?:" + _COMMENT + rb")?\s", content)
-    if header is None:
-        raise ValueError("its header is not understood")
-    width, height = int(header[1]), int(header[2])
-    white = 1 if is_bitmap else int(header[3])
-    shape = (height, width, 3) if is_colour else (height, width)
-    body = content[header.end() :]
-    samples: NDArray[Any]
-    if is_text:
-        words = re.findall(rb"\S" if is_bitmap else rb"\S+", re.sub(_COMMENT, b"", body))
-        samples = np.array(words).astype(np.uint32).reshape(shape)
-    elif is_bitmap:
-        samples = np.unpackbits(_raster(body, (height, -(-width // 8)), "u1"), axis=1, count=width)
-    else:
-        samples = _raster(body, shape, "u1" if white < 256 else ">u2")
-    if not 0 < white < 65536 or samples.max() > white:
-        raise ValueError(f"its samples do not fit its maximum of {white}")
-    return Picture(samples == 0 if is_bitmap else stretch(samples, white))
-
-
-def _raster(body: bytes, shape: tuple[int, ...], dtype: str) -> NDArray[Any]:
-    samples = np.frombuffer(body, dtype, count=math.prod(shape))
-    if re.match(rb"\s*" + _SIGNATURE, body[samples.nbytes :]):
-        raise UnsupportedImageError("it holds several images; save each as a file of its own")
-    return samples.reshape(shape)
+    pages = [_Page(content, 0)]
+    while following := _NEXT_PAGE.match(content, pages[-1].end):
+        pages.append(_Page(content, following.end()))
+    page = pages[request.choose_page(len(pages))]
+    request.limits.admit(page.shape, page.dtype.itemsize)
+    return Picture(page.decode())
 
 
 def _write(file: BinaryIO, picture: Picture) -> None:

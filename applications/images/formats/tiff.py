@@ -8,36 +8,46 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, imwrite
 
+from applications.images.conversions import straighten_alpha
 from applications.images.formats.base import (
     Format,
-    UnsupportedImageError,
-    require_one_page,
+    Request,
     stretch,
     tagged_resolution,
     unsupported_colours,
     upright_picture,
 )
+from applications.images.limits import UnsupportedImageError
 from applications.images.picture import Picture, count_channels
 
 _NUMBER_TYPES = [np.dtype(code).name for code in np.typecodes["AllInteger"] + "efd"]
+_CMYK = 1  # as TIFF numbers its sets of inks
 _FAX_COMPRESSIONS = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 
 
-def _read(path: Path) -> Picture:
+def _read(path: Path, request: Request) -> Picture:
     with TiffFile(path) as file:
-        if not file.pages:
-            raise ValueError("it holds no image")
-        pages = [page.aspage() for page in file.pages]
-        pages = [page for page in pages if not page.is_reduced] or pages  # thumbnails are not pages
-        page = pages[0]
-        # ImageJ stores a large stack behind a single page.
-        require_one_page(max(len(pages), page.imagedepth, (file.imagej_metadata or {}).get("images", 1)))
+        page = choose_page(file, request)
+        request.limits.admit((page.imagelength, page.imagewidth, page.samplesperpixel), np.dtype(page.dtype).itemsize)
         return upright_picture(
             _decode(page, path),
             orientation=page.tags.valueof("Orientation"),
             colour_profile=page.tags.valueof("InterColorProfile"),
             resolution=_resolution(page),
+            is_cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
         )
+
+
+def choose_page(file: TiffFile, request: Request) -> TiffPage:
+    """Return the page that `request` asks for. Thumbnails and the smaller levels of a pyramid are not pages."""
+    if not file.pages:
+        raise ValueError("it holds no image")
+    pages = [page.aspage() for page in file.pages]
+    pages = [page for page in pages if not page.is_reduced] or pages
+    slices = max(pages[0].imagedepth, (file.imagej_metadata or {}).get("images", 1))
+    if slices > len(pages):  # ImageJ stores a large stack so
+        raise UnsupportedImageError(f"it holds {slices} slices behind one page; save each as a page or a file")
+    return pages[request.choose_page(len(pages))]
 
 
 def _decode(page: TiffPage, path: Path) -> NDArray[Any]:
@@ -62,6 +72,8 @@ def _decode(page: TiffPage, path: Path) -> NDArray[Any]:
             raise unsupported_colours("signed or float with white as zero")
         grey = np.atleast_3d(samples)[..., 0]
         np.invert(grey, out=grey)
+    if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
+        straighten_alpha(samples)
     return samples
 
 
@@ -73,11 +85,12 @@ def _check_channels(page: TiffPage) -> None:
         layouts = (1, 2)
     elif page.photometric == PHOTOMETRIC.PALETTE:
         layouts = (1, 1)
+    elif page.photometric == PHOTOMETRIC.SEPARATED:
+        if page.samplesperpixel != 4 or page.extrasamples or page.tags.valueof("InkSet", _CMYK) != _CMYK:
+            raise unsupported_colours("inks other than plain CMYK, or inks with alpha")
+        layouts = (4, 4)
     else:
-        model = PHOTOMETRIC(page.photometric)
-        raise unsupported_colours("CMYK" if model == PHOTOMETRIC.SEPARATED else model.name)
-    if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
-        raise UnsupportedImageError("its alpha is premultiplied; save it with straight alpha, or as PNG")
+        raise unsupported_colours(PHOTOMETRIC(page.photometric).name)
     if page.samplesperpixel not in layouts or EXTRASAMPLE.UNSPECIFIED in page.extrasamples:
         raise UnsupportedImageError("it has channels other than colour and alpha; save the array as .npy")
 
@@ -103,9 +116,9 @@ def _write(file: BinaryIO, picture: Picture) -> None:
     imwrite(
         file,
         picture.pixels,
-        photometric="rgb" if channels > 2 else "minisblack",
+        photometric="separated" if picture.is_cmyk else "rgb" if channels > 2 else "minisblack",
         planarconfig="contig" if channels > 1 else None,
-        extrasamples=["unassalpha"] if channels in (2, 4) else None,
+        extrasamples=["unassalpha"] if channels in (2, 4) and not picture.is_cmyk else None,
         compression="zlib",
         iccprofile=picture.colour_profile,
         resolution=picture.resolution,
@@ -120,4 +133,5 @@ TIFF = Format(
     read=_read,
     write=_write,
     channels={"bool": (1,)} | dict.fromkeys(_NUMBER_TYPES, (1, 2, 3, 4)),
+    cmyk_types=_NUMBER_TYPES,
 )

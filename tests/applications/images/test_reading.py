@@ -1,3 +1,4 @@
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -65,16 +66,23 @@ def test_a_tiff_with_white_as_zero_and_a_thumbnail(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".png", ".webp", ".tif"])
-def test_several_pages_are_refused(tmp_path, suffix):
-    Image.fromarray(RGB).save(tmp_path / f"pages{suffix}", save_all=True, append_images=[Image.fromarray(~RGB)])
-    with pytest.raises(ValueError, match=f"pages{suffix}: it holds 2 pages"):
-        read_image(tmp_path / f"pages{suffix}")
+def test_one_of_several_pages_is_read_only_when_chosen(tmp_path, suffix):
+    path = tmp_path / f"pages{suffix}"
+    Image.fromarray(RGB).save(path, save_all=True, append_images=[Image.fromarray(~RGB)], lossless=True)
+    with pytest.raises(ValueError, match=f"pages{suffix}: it holds 2 pages.*--page"):
+        read_image(path)
+    for page, expected in enumerate([RGB, ~RGB]):
+        assert np.array_equal(read_image(path, page=page).pixels[..., :3], expected)
+    for page in (2, -1, "0"):
+        with pytest.raises(ValueError, match="no page"):
+            read_image(path, page=page)
 
 
-def test_several_images_in_a_pnm_are_refused(tmp_path):
-    (tmp_path / "pages.pgm").write_bytes(b"P5 1 1 255\nx" * 2)
-    with pytest.raises(ValueError, match="several images"):
+def test_several_images_in_a_pnm_are_pages(tmp_path):
+    (tmp_path / "pages.pgm").write_bytes(b"P5 1 1 255\nxP5 2 1 255\nyz\n")
+    with pytest.raises(ValueError, match="2 pages"):
         read_image(tmp_path / "pages.pgm")
+    assert read_image(tmp_path / "pages.pgm", page=1).pixels.tobytes() == b"yz"
 
 
 def test_a_camera_jpeg_with_an_attached_preview_is_read_with_a_warning(tmp_path):
@@ -82,13 +90,41 @@ def test_a_camera_jpeg_with_an_attached_preview_is_read_with_a_warning(tmp_path)
     image.save(tmp_path / "photo.jpg", "MPO", save_all=True, append_images=[image.reduce(2)])
     with pytest.warns(UserWarning, match="only the main photograph"):
         assert read_image(tmp_path / "photo.jpg").pixels.shape == RGB.shape
+    assert read_image(tmp_path / "photo.jpg", page=1).pixels.shape == (12, 20, 3)
 
 
 @pytest.mark.parametrize("suffix", [".jpg", ".tif"])
 def test_cmyk_is_not_mistaken_for_rgba(tmp_path, suffix):
-    Image.fromarray(RGB).convert("CMYK").save(tmp_path / f"print{suffix}")
-    with pytest.raises(ValueError, match="CMYK; convert it"):
-        read_image(tmp_path / f"print{suffix}")
+    Image.fromarray(RGB).convert("CMYK").save(tmp_path / f"print{suffix}", quality=100 if suffix == ".jpg" else None)
+    picture = read_image(tmp_path / f"print{suffix}")
+    assert picture.is_cmyk
+    np.testing.assert_allclose(picture.pixels[..., :3], 255 - RGB.astype(int), atol=2)
+    assert not picture.pixels[..., 3].any()
+
+
+def test_premultiplied_alpha_is_made_straight_and_loses_nothing(tmp_path):
+    colour, opacity = np.tril_indices(256)[::-1]
+    stored = np.dstack([colour, opacity]).astype(np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", stored, photometric="minisblack", planarconfig=1, extrasamples=["assocalpha"])
+    straight = read_image(tmp_path / "a.tif").pixels[0].astype(float)
+    assert np.array_equal(straight[:, 1], opacity)
+    assert np.array_equal(np.round(straight[:, 0] * opacity / 255), colour)
+
+
+@pytest.mark.parametrize(("bits", "lossless", "error"), [(12, False, 48), (12, True, 1), (16, True, 0)])
+def test_a_deep_jpeg_keeps_its_depth_and_orientation(tmp_path, bits, lossless, error):
+    samples = np.random.default_rng(0).integers(0, 2**bits, (24, 40), np.uint16)
+    content = bytes(imagecodecs.jpeg8_encode(samples, None if lossless else 100, bitspersample=bits, lossless=lossless))
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = 3
+    segment = b"\xff\xe1" + (len(exif.tobytes()) + 2).to_bytes(2) + exif.tobytes()
+    (tmp_path / "deep.jpg").write_bytes(content[:2] + segment + content[2:])
+    pixels = read_image(tmp_path / "deep.jpg").pixels
+    assert pixels.dtype == np.uint16
+    np.testing.assert_allclose(pixels[::-1, ::-1], samples * (65535 / (2**bits - 1)), atol=error)
+    (tmp_path / "deep.jpg").write_bytes(content[:-300])
+    with pytest.raises(ValueError, match="cut short"):
+        read_image(tmp_path / "deep.jpg")
 
 
 @pytest.mark.filterwarnings("ignore:.*JPEG compression")

@@ -69,3 +69,29 @@ def test_tiffs_look_as_pillow_shows_them(reference_data, name):
 def test_a_jpeg_mask_matches_its_png_twin_in_area(reference_data):
     jpeg, png = (next(reference_data.rglob(name)) for name in ("bungee_mask.jpg", "bungee_mask_resized.png"))
     assert read_mask(jpeg).mean() == pytest.approx(read_mask(png).mean(), abs=0.002)
+
+
+def test_every_jpeg_process_shows_the_same_picture(reference_data):
+    folder = reference_data / "formats/jpegsuite"
+    plain = read_image(folder / "lossless_huffman/32x32x16_grayscale.jpg").pixels / 65535
+    paths = [*folder.glob("*/32x32x*_grayscale.jpg"), folder / "baseline/32x32x8_dnl.jpg"]
+    for path in paths:
+        if path.parent.name == "lossless_arithmetic":
+            with pytest.raises(ValueError, match="arithmetic coding"):
+                read_image(path)
+        else:
+            pixels = read_image(path).pixels
+            assert pixels.dtype == (np.uint8 if "x8_" in path.name else np.uint16)
+            np.testing.assert_allclose(pixels / np.iinfo(pixels.dtype).max, plain, atol=2 / 255, err_msg=str(path))
+    colour, lossless = (read_image(folder / kind / "32x32x8_ycbcr.jpg") for kind in ("baseline", "lossless_huffman"))
+    np.testing.assert_allclose(lossless.pixels, colour.pixels.astype(int), atol=4)
+
+
+def test_every_tiff_page_round_trips(reference_data, tmp_path):
+    for path in sorted((reference_data / "formats").rglob("*.tif*")):
+        picture = read_image(path, page=0)
+        write_image(tmp_path / "copy.tif", picture)
+        copy = read_image(tmp_path / "copy.tif")
+        np.testing.assert_array_equal(copy.pixels, picture.pixels, path.name, strict=True)
+        assert (copy.is_cmyk, copy.colour_profile) == ("cmyk" in path.name, picture.colour_profile)
+        assert copy.resolution == pytest.approx(picture.resolution)

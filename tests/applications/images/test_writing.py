@@ -1,6 +1,7 @@
 import errno
 import os
 import stat
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -38,6 +39,37 @@ def test_pixels_survive_bit_for_bit(tmp_path, suffix, dtype, channels):
         np.testing.assert_array_equal(picture.pixels, pixels, strict=True)
         assert picture.pixels.flags.writeable
         assert (picture.colour_profile, picture.resolution) == (None, None)
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
+def test_cmyk_survives_in_tiff_and_is_converted_aloud_elsewhere(tmp_path, dtype):
+    white = np.iinfo(dtype).max
+    inks = Picture(np.array([[[white, 0, 0, 0], [0, 0, 0, white], [0, 0, 0, 0]]], dtype), is_cmyk=True)
+    write_image(tmp_path / "a.tif", replace(inks, colour_profile=PROFILE))
+    copy = read_image(tmp_path / "a.tif")
+    np.testing.assert_array_equal(copy.pixels, inks.pixels, strict=True)
+    assert (copy.is_cmyk, copy.colour_profile) == (True, PROFILE)
+    with pytest.warns(UserWarning, match="CMYK is converted to RGB"):
+        write_image(tmp_path / "a.png", copy)
+    shown = read_image(tmp_path / "a.png")
+    assert shown.pixels.tolist() == [[[0, white, white], [0, 0, 0], [white] * 3]]
+    assert (shown.is_cmyk, shown.colour_profile) == (False, None)
+
+
+@pytest.mark.filterwarnings("ignore:.*JPEG compression")
+def test_cmyk_stays_cmyk_in_jpeg(tmp_path):
+    inks = np.full((8, 8, 4), (10, 200, 90, 30), np.uint8)
+    write_image(tmp_path / "a.jpg", Picture(inks, is_cmyk=True))
+    copy = read_image(tmp_path / "a.jpg")
+    assert copy.is_cmyk
+    np.testing.assert_allclose(copy.pixels, inks.astype(int), atol=1)
+
+
+@pytest.mark.parametrize(("dtype", "channels", "mode"), [("bool", 1, "RGB"), ("uint8", 1, "RGB"), ("uint8", 2, "RGBA")])
+def test_webp_takes_grey_as_rgb(tmp_path, dtype, channels, mode):
+    pixels = noise(dtype, channels)
+    write_image(tmp_path / "a.webp", pixels)
+    assert np.array_equal(read_image(tmp_path / "a.webp").pixels, Image.fromarray(pixels).convert(mode))
 
 
 def test_big_endian_pixels_with_one_channel_are_grey(tmp_path):

@@ -1,0 +1,117 @@
+"""How a command reads its files: which page, within what limits, and where the hole is."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import applications
+
+if TYPE_CHECKING:
+    from applications import Picture
+    from gmodels._arrays import Bools
+
+_AMOUNT = re.compile(r"\s*(\d+\.?\d*(?:e\+?\d+)?|inf)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+
+
+def _amount(text: str) -> float:
+    found = _AMOUNT.fullmatch(text)
+    if found is None or not float(found[1]):
+        raise typer.BadParameter(f"{text!r} is not a positive amount such as 500M or 8G")
+    return float(found[1]) * float((1024 if found[3] else 1000) ** " kmgt".index((found[2] or " ").lower()))
+
+
+PageOption = Annotated[
+    int | None, typer.Option("--page", metavar="N", min=0, help="Which page of a file of several, counting from 0.")
+]
+MaxPixelsOption = Annotated[
+    float | None,
+    typer.Option("--max-pixels", metavar="N", parser=_amount, help="Refuse larger images; 268M by default."),
+]
+MaxMemoryOption = Annotated[
+    float | None,
+    typer.Option(
+        "--max-memory", metavar="SIZE", parser=_amount, help="Refuse work that needs more; by default the machine's."
+    ),
+]
+MaskFromOption = Annotated[
+    str | None, typer.Option("--mask-from", metavar="WHAT", help="Take the hole from: transparency or nan.")
+]
+MaskColourOption = Annotated[
+    str | None,
+    typer.Option(
+        "--mask-colour", "--mask-color", metavar="C", help="Take the hole from paint: red, '#ff00ff' or 255,0,255."
+    ),
+]
+MaskToleranceOption = Annotated[
+    float | None,
+    typer.Option("--mask-tolerance", metavar="T", help="How far from that colour, from 0 to 1; 0, or 0.25 in a JPEG."),
+]
+InvertMaskOption = Annotated[bool, typer.Option("--invert-mask", help="Black is missing, not white.")]
+GrowMaskOption = Annotated[int, typer.Option("--grow-mask", metavar="N", min=0, help="Widen the hole by N pixels.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options that apply to a command's inputs, and the memory that its work will add, roughly."""
+
+    page: int | None = None
+    max_pixels: float | None = None
+    max_memory: float | None = None
+    mask_options: Mapping[str, Any] = field(default_factory=dict)  # of `read_mask`
+    bytes_per_value: int = 0
+    bytes_per_missing_value: int = 0
+
+    def image(self, path: Path, hole: "Bools | None" = None) -> "Picture":
+        """Read the image, unless it or the work on it is too large."""
+        from applications.images.files import read_picture
+        from applications.images.formats.base import Request
+        from applications.images.limits import Limits
+
+        def work(shape: tuple[int, ...]) -> float:
+            missing_share = 0 if hole is None else float(hole.mean())
+            return math.prod(shape) * (self.bytes_per_value + missing_share * self.bytes_per_missing_value)
+
+        has_work = self.bytes_per_value or self.bytes_per_missing_value
+        return read_picture(
+            path, Request(self.page, Limits(self.max_pixels, self.max_memory, work if has_work else None))
+        )
+
+    def mask(self, path: Path, role: str = "mask", *, is_image: bool = False) -> "Bools":
+        """Read a mask. Its options are for the hole, not for "sources"; the page is the image's alone."""
+        return applications.read_mask(
+            path,
+            page=self.page if is_image else None,
+            max_pixels=self.max_pixels,
+            max_memory=self.max_memory,
+            **(self.mask_options if role == "mask" else {}),
+        )
+
+    @property
+    def finds_hole_in_image(self) -> bool:
+        """Whether the mask's options need no file of its own."""
+        return bool(self.mask_options.keys() & {"source", "colour"})
+
+
+def mask_options(
+    mask: Path | None, source: str | None, colour: str | None, tolerance: float | None, invert: bool, grow: int
+) -> dict[str, Any]:
+    """Check the flags that say where the hole is, and return those that are set, as `read_mask` names them."""
+    from applications.images.masks import check_mask_options
+
+    if mask is None and source is None and colour is None:
+        raise ValueError("give a MASK, or say how IMAGE shows its hole: --mask-colour or --mask-from")
+    source = source and source.lower()
+    check_mask_options(source=source, colour=colour, tolerance=tolerance, grow=grow)
+    options = {
+        "source": source,
+        "colour": colour,
+        "tolerance": tolerance,
+        "invert": invert or None,
+        "grow": grow or None,
+    }
+    return {name: value for name, value in options.items() if value is not None}
