@@ -20,7 +20,7 @@ from inference.patches.scales import Scale
 from inference.patches.search import Matches, Space, make_space, search_list, whole_patch
 
 # The quick search tries the places this near the target, this many from anywhere, and those this near the best of them.
-_NEAR_TARGET, _FROM_ANYWHERE, _NEAR_BEST = 30, 2000, 6
+_NEAR_TARGET, _FROM_ANYWHERE, _NEAR_BEST = 36, 3000, 6
 _FAINTEST_EDGE = 1e-3  # Keeps flat places in the order of their confidence.
 _EDGE_REACH = 2
 
