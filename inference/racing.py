@@ -168,6 +168,7 @@ def _named(engines: Mapping[str, Engine] | Iterable[Engine]) -> dict[str, Engine
 
 def _run(engine: Engine, graph: FactorGraph, init: ArrayLike | None, time_limit: float, warm_up: bool) -> Lane:
     trace: list[Step] = []
+    began = 0.0
 
     def record(progress: Progress) -> bool:
         nonlocal began
