@@ -13,6 +13,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from applications.cli.options import JobsOption, JsonOption, SchedulerOption
+from applications.cli.progress import count_progress
 from applications.cli.reporting import print_json
 
 if TYPE_CHECKING:
@@ -70,8 +71,6 @@ def study(
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[int, int], None]]:
     """A bar that opens once the study knows how many trials are left to run."""
-    from applications.cli.progress import count_progress
-
     with ExitStack() as stack:
         step: Callable[[], None] | None = None
 

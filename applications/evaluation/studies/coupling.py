@@ -87,12 +87,12 @@ def plot(groups: Groups) -> Figure:
     figure, grid = panels("Hamming distance against J: mean and deviation of the trials", len(PAPERS_BEST), len(groups))
     for column, (title, rows) in zip(grid.T, groups.items(), strict=True):
         for axes, (flip_rate, of_rate) in zip(column, group_by(rows, "flip_rate").items(), strict=True):
+            axes.set_yscale("symlog", linthresh=10)  # Logarithmic, to show the flat part; but a distance can be 0.
             for name, own in group_by(of_rate, "engine").items():
                 plot_curve(axes, own, "coupling", "hamming", name, _STYLES[name])
             axes.axvline(PAPERS_BEST[flip_rate], label="the paper's best J", **GUIDE)
             axes.set(title=f"{short_name(title)}\np = {flip_rate}", xlabel="J", ylabel="pixels wrong")
-            axes.set_yscale("symlog", linthresh=10)  # Logarithmic, to show the flat part; but a distance can be 0.
-            axes.yaxis.set_major_locator(SymmetricalLogLocator(linthresh=10, base=10, subs=(1, 2, 5)))
+            axes.yaxis.set_major_locator(SymmetricalLogLocator(linthresh=10, base=10, subs=(1, 2, 3, 5)))
             axes.yaxis.set_major_formatter("{x:g}")
     add_legend(figure)
     return figure
