@@ -15,14 +15,14 @@ class Restoration:
     Attributes
     ----------
     image : ndarray
-        Of the input's shape and dtype.
+        Of the input's shape and dtype. For a Dask array it is a lazy Dask array, as is `uncertainty`.
     method : str
     parameters : mapping
         The method's parameters, as used.
     engine : inference.Engine or None
         The engine that was chosen or given; None for a method that builds no graph.
     result : inference.Result or None
-        The engine's own result; None if none ran.
+        The engine's own result; None if none ran, or if one ran for each tile.
     uncertainty : ndarray or None
         If asked for: each value's posterior standard deviation, in the image's shape and units; or, for a
         two-level image, the probability that each pixel is the lighter level, shape (height, width).

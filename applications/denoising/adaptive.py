@@ -10,12 +10,16 @@ of the patch model, approximately, but samples of this graph lack its correlatio
 move another. Since z is learnt from y, this is empirical Bayes.
 """
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.denoising.model import DenoisingModel, finite_image
+from applications.denoising.model import DenoisingModel, Fitted, finite_image
 from applications.images.arrays import colour_channels, positive_number
 from gmodels import FactorGraph, GaussianLinear, GaussianUnary, grid_windows
+from gmodels._arrays import Array
 from inference.learning.clipping import Clipping
 from inference.learning.noise_level import noise_level
 from inference.learning.patch_prior import ROUNDS, learn_patch_prior
@@ -53,27 +57,41 @@ def adaptive_model(
     (20.0, True)
     """
     pixels = finite_image(image)
+    return fit_adaptive(pixels, sigma=sigma, clipped=clipped, rounds=rounds).build(pixels)
+
+
+def fit_adaptive(
+    pixels: Array, *, sigma: float | None = None, clipped: bool | None = None, rounds: int = len(ROUNDS)
+) -> Fitted[DenoisingModel]:
     if isinstance(rounds, bool) or rounds not in range(1, len(ROUNDS) + 1):
         raise ValueError(f"rounds must be a whole number from 1 to {len(ROUNDS)}, not {rounds!r}")
     if clipped not in (None, False, True):
         raise ValueError(f"clipped must be True, False or None, not {clipped!r}")
-    noisy = np.ascontiguousarray(np.moveaxis(colour_channels(pixels), 2, 0), dtype=np.float64)
+    noisy = colour_channels(pixels).astype(np.float64)
     sigma = noise_level(colour_channels(pixels)) if sigma is None else positive_number("sigma", sigma, allow_zero=True)
-    largest = float(np.abs(noisy).max())
-    if max(largest, sigma) > _LARGEST:
-        raise ValueError(f"the image's values and sigma must be below {_LARGEST:g}; scale the image down")
     if clipped is None:
         clipping = Clipping.seen_in(noisy)
     else:
         clipping = Clipping(noisy.min(), noisy.max()) if clipped else Clipping()
+    parameters = {"sigma": sigma, "clipped": clipping != Clipping(), "rounds": int(rounds)}
+    return Fitted(parameters, partial(_build, parameters, clipping))
+
+
+def _build(parameters: dict[str, Any], clipping: Clipping, pixels: Array) -> DenoisingModel:
+    noisy = np.ascontiguousarray(np.moveaxis(colour_channels(pixels), 2, 0), dtype=np.float64)
+    sigma, largest = parameters["sigma"], float(np.abs(noisy).max())
+    if max(largest, sigma) > _LARGEST:
+        raise ValueError(f"the image's values and sigma must be below {_LARGEST:g}; scale the image down")
+    # A limit that was seen in a sample is none if this window goes beyond it.
+    low, high = clipping.low, clipping.high
+    clipping = Clipping(low if noisy.min() >= low else -np.inf, high if noisy.max() <= high else np.inf)
 
     graph = FactorGraph()
     x = graph.add_continuous(noisy.shape)
     precision = max(sigma, _NEGLIGIBLE * largest, _SMALLEST) ** -2
     if sigma > _NEGLIGIBLE * largest:
-        prior = learn_patch_prior(noisy, sigma, clipping, int(rounds))
+        prior = learn_patch_prior(noisy, sigma, clipping, parameters["rounds"])
         # Unary factors as windows of one: those remember the grid, so the graph is lowered in less memory.
         graph.add(GaussianLinear(grid_windows(x, (1, 1, 1)), 1, precision * prior.strength.ravel(), prior.mean.ravel()))
     graph.add(GaussianUnary(x, noisy, precision))
-    parameters = {"sigma": sigma, "clipped": clipping != Clipping(), "rounds": int(rounds)}
     return DenoisingModel(graph, np.moveaxis(x, 0, 2), parameters, pixels)

@@ -5,13 +5,15 @@
 It is quick, and blurs edges as much as noise. Channels share the two precisions.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.denoising.model import DenoisingModel, finite_image
+from applications.denoising.model import DenoisingModel, Fitted, finite_image
 from applications.images.arrays import colour_channels, positive_number
 from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, Parameter, grid_edges
-from gmodels._arrays import Floats
+from gmodels._arrays import Array, Floats
 from inference.errors import quietly
 from inference.learning import GaussianEM, fit
 from inference.learning.noise_level import noise_level
@@ -35,18 +37,27 @@ def gaussian_model(image: ArrayLike, *, sigma: float | None = None, alpha: float
         The precision between neighbours. By default it is learnt by EM.
     """
     pixels = finite_image(image)
+    return fit_gaussian(pixels, sigma=sigma, alpha=alpha).build(pixels)
+
+
+def fit_gaussian(pixels: Array, *, sigma: float | None = None, alpha: float | None = None) -> Fitted[DenoisingModel]:
     noisy = np.moveaxis(colour_channels(pixels), 2, 0).astype(np.float64)
     spread = float(noisy.std()) or 1.0
     sigma = noise_level(colour_channels(pixels)) if sigma is None else positive_number("sigma", sigma, allow_zero=True)
     deviation = max(sigma, _NEGLIGIBLE * spread)
     if alpha is None:
         alpha = _learn_alpha((_sample(noisy) - noisy.mean()) / spread, deviation / spread) / spread**2
+    parameters = {"sigma": sigma, "alpha": positive_number("alpha", alpha)}
+    return Fitted(parameters, partial(_build, parameters, deviation))
 
+
+def _build(parameters: dict[str, float], deviation: float, pixels: Array) -> DenoisingModel:
+    noisy = np.moveaxis(colour_channels(pixels), 2, 0).astype(np.float64)
     graph = FactorGraph()
     x = graph.add_continuous(noisy.shape)
     graph.add(GaussianUnary(x, noisy, precision=deviation**-2))
-    graph.add(GaussianPairwise(grid_edges(x, axes=(1, 2)), positive_number("alpha", alpha)))
-    return DenoisingModel(graph, np.moveaxis(x, 0, 2), {"sigma": sigma, "alpha": float(alpha)}, pixels)
+    graph.add(GaussianPairwise(grid_edges(x, axes=(1, 2)), parameters["alpha"]))
+    return DenoisingModel(graph, np.moveaxis(x, 0, 2), parameters, pixels)
 
 
 def _learn_alpha(noisy: Floats, sigma: float) -> float:

@@ -11,15 +11,16 @@ What is not given is estimated from the image, by `inference.learning.spin_chann
 and reaches up to a knight's move away, where it is usually negative: that keeps thin strokes and smooths outlines.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from applications.denoising.model import finite_image
+from applications.denoising.model import Fitted, finite_image
 from applications.images.arrays import positive_number, to_dtype, two_levels, white_of
 from gmodels import FactorGraph, Field, Ising, grid_edges
 from gmodels._arrays import Array, Bools, Floats, Ints, as_reals
@@ -118,6 +119,21 @@ def ising_model(
     True
     """
     pixels = finite_image(image)
+    fitted = fit_ising(
+        pixels, coupling=coupling, flip_rate=flip_rate, sigma=sigma, levels=levels, neighbours=neighbours
+    )
+    return fitted.build(pixels)
+
+
+def fit_ising(
+    pixels: Array,
+    *,
+    coupling: ArrayLike | None = None,
+    flip_rate: float | None = None,
+    sigma: float | None = None,
+    levels: ArrayLike | None = None,
+    neighbours: int | None = None,
+) -> Fitted[IsingModel]:
     if flip_rate is not None and sigma is not None:
         raise ValueError("give either the flip rate or the sigma of Gaussian noise, not both")
     if levels is not None and sigma is None:
@@ -132,28 +148,36 @@ def ising_model(
     parameters: dict[str, Any]
     if sigma is not None:
         parameters = {"sigma": positive_number("sigma", sigma)}
-        values, fields = _gaussian_fields(pixels, parameters["sigma"], levels)
+        given = _checked_levels(pixels, parameters["sigma"], levels)
+        values = to_dtype(given, pixels.dtype)
         parameters["levels"] = tuple(values.tolist())
-        if not is_uniform:
-            _allow_for_clipping(fields, pixels, parameters["sigma"], values)
+        limits = [] if is_uniform else _clipping_limits(pixels)
+        fields_of = partial(_gaussian_fields, parameters["sigma"], given, limits)
     else:
         values, is_light = _split_levels(pixels)
         if flip_rate is None:
             flip_rate, couplings = fit_flips(is_light, neighbours=neighbours, couplings=couplings)
         parameters = {"flip_rate": positive_number("flip_rate", flip_rate)}
-        fields = _flip_fields(is_light, parameters["flip_rate"])
+        if flip_rate > 0.5:
+            raise ValueError(f"flip_rate is a share of the pixels, and at most 0.5, not {flip_rate:g}")
+        fields_of = partial(_flip_fields, parameters["flip_rate"], values)
     if couplings is None:
-        couplings = fit_couplings(fields, neighbours=neighbours)
+        couplings = fit_couplings(fields_of(pixels), neighbours=neighbours)
     parameters["coupling"] = float(couplings[0]) if is_uniform else tuple(couplings.tolist())
     parameters["neighbours"] = 2 * len(couplings)
+    return Fitted(parameters, partial(_build, parameters, fields_of, values, is_fitted))
 
-    graph = FactorGraph()
+
+def _build(
+    parameters: dict[str, Any], fields_of: Callable[[Array], Floats], values: Array, is_fitted: bool, pixels: Array
+) -> IsingModel:
+    graph, coupling = FactorGraph(), parameters["coupling"]
     spins = graph.add_discrete(pixels.shape[:2], states=2)
-    graph.add(Field(spins, fields))
-    if is_uniform:
-        graph.add(Ising(grid_edges(spins, offsets=OFFSETS[: len(couplings)]), couplings[0]))
+    graph.add(Field(spins, fields_of(pixels)))
+    if isinstance(coupling, float):
+        graph.add(Ising(grid_edges(spins, offsets=OFFSETS[: parameters["neighbours"] // 2]), coupling))
     else:
-        for offset, value in zip(OFFSETS, couplings, strict=False):
+        for offset, value in zip(OFFSETS, coupling, strict=False):
             graph.add(Ising(grid_edges(spins, offsets=[offset]), value))
     return IsingModel(graph, spins, parameters, values.astype(pixels.dtype).reshape(2, *pixels.shape[2:]), is_fitted)
 
@@ -177,34 +201,46 @@ def _split_levels(pixels: Array) -> tuple[Array, Bools]:
     return found
 
 
-def _flip_fields(is_light: Bools, flip_rate: float) -> Floats:
-    if flip_rate > 0.5:
-        raise ValueError(f"flip_rate is a share of the pixels, and at most 0.5, not {flip_rate:g}")
+def _flip_fields(flip_rate: float, levels: Array, pixels: Array) -> Floats:
+    layers = np.atleast_3d(pixels.view(np.uint8) != 0 if pixels.dtype == bool else pixels)
+    is_dark, is_light = ((layers == level).all(axis=2) for level in levels)
+    if not (is_dark | is_light).all():
+        raise ValueError(
+            "the image has a third level, which its sample lacked; name the method adaptive, or give sigma"
+        )
     strength = flip_strength(flip_rate)
-    return np.where(is_light, strength, -strength)
+    return np.where(is_dark, -strength, strength)
 
 
-def _gaussian_fields(pixels: Array, sigma: float, levels: ArrayLike | None) -> tuple[Array, Floats]:
+def _checked_levels(pixels: Array, sigma: float, levels: ArrayLike | None) -> Floats:
     if np.atleast_3d(pixels).shape[2] != 1:
         raise ValueError(f"two levels under Gaussian noise need a grey image, not one of {pixels.shape[2]} channels")
     given = as_reals((0, white_of(pixels.dtype)) if levels is None else levels, "levels")
     if given.shape != (2,) or given[0] >= given[1]:
         raise ValueError(f"levels must be two numbers, the dark one and then the light, not {levels!r}")
-    middle, half_gap = given.mean(), (given[1] - given[0]) / 2
-    centred = pixels.reshape(pixels.shape[:2]).astype(np.float64) - middle
     if levels is None:
-        misfit = np.sqrt(np.mean((np.abs(centred) - half_gap) ** 2))
+        misfit = np.sqrt(np.mean((np.abs(pixels.astype(np.float64) - given[1] / 2) - given[1] / 2) ** 2))
         if misfit > _MOST_DEVIATIONS * sigma:
             raise ValueError(
                 f"the image does not look like the levels 0 and {given[1]:g} with noise of sigma {sigma:g}; "
                 "check that sigma is in the image's own units, or give the levels"
             )
-    return to_dtype(given, pixels.dtype), centred * (half_gap / sigma**2)
+    return given
 
 
-def _allow_for_clipping(fields: Floats, pixels: Array, sigma: float, levels: Array) -> None:
-    """A clipped pixel stands for a whole tail of the noise. Ignoring that would mislead the fit of the couplings."""
-    for limit, outermost, inward in [(0, pixels.min(), 1), (white_of(pixels.dtype), pixels.max(), -1)]:
-        if outermost == limit:
-            dark, light = log_ndtr(inward * (limit - levels.astype(np.float64)) / sigma)
-            fields[pixels.reshape(fields.shape) == limit] = (light - dark) / 2
+def _clipping_limits(pixels: Array) -> list[int]:
+    """Those of black and white at which the values stop."""
+    return [
+        limit for limit, outermost in [(0, pixels.min()), (white_of(pixels.dtype), pixels.max())] if outermost == limit
+    ]
+
+
+def _gaussian_fields(sigma: float, levels: Floats, limits: list[int], pixels: Array) -> Floats:
+    grey = pixels.reshape(pixels.shape[:2])
+    fields: Floats = (grey.astype(np.float64) - levels.mean()) * ((levels[1] - levels[0]) / 2 / sigma**2)
+    # A clipped pixel stands for a whole tail of the noise. Ignoring that would mislead the fit of the couplings.
+    for limit in limits:
+        inward = -1 if limit else 1
+        dark, light = log_ndtr(inward * (limit - to_dtype(levels, pixels.dtype).astype(np.float64)) / sigma)
+        fields[grey == limit] = (light - dark) / 2
+    return fields

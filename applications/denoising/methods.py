@@ -12,6 +12,7 @@ from applications.denoising.ising import IsingModel, ising_model
 from applications.denoising.model import DenoisingModel, finite_image
 from applications.images.arrays import two_levels
 from applications.restoration import Restoration
+from applications.tiling.windows import is_dask
 from inference import Callback, Engine
 
 METHODS: dict[str, Callable[..., IsingModel | DenoisingModel]] = {
@@ -29,6 +30,7 @@ def denoise(
     engine: Engine | None = None,
     callback: Callback | None = None,
     uncertainty: bool = False,
+    tile: int | None = None,
     **options: Any,
 ) -> Restoration:
     """Remove the noise from a two-level, grey or colour image. Whatever is not given is estimated from it.
@@ -36,15 +38,19 @@ def denoise(
     Parameters
     ----------
     image : array, shape (height, width) or (height, width, channels)
+        A Dask array gives a lazy result; only the sample that the parameters come from is computed now.
     method : {"ising", "adaptive", "gaussian"}, optional
         By default "ising" if the image has two levels or an option of that method alone is given, else "adaptive".
     engine : Engine, optional
         It runs the final graph. By default `LinearSolve`; for "ising", `BeliefPropagation`, or `MinCut` if both
         the noise and the coupling are given.
     callback : callable, optional
-        Passed to the engine.
+        Passed to the engine. Not with tiles.
     uncertainty : bool
         Whether to fill in `Restoration.uncertainty`.
+    tile : int, optional
+        Work in overlapping tiles of this side, a multiple of 16, so that memory follows the tile and not the image.
+        A Dask array always is, by default in tiles of 512.
     **options
         Parameters to fix by hand, such as `sigma`: see `ising_model`, `adaptive_model` and `gaussian_model`.
 
@@ -58,10 +64,26 @@ def denoise(
     >>> denoise([[0, 0, 255, 0, 0, 255, 255, 255]], flip_rate=0.2, coupling=1).image
     array([[  0,   0,   0,   0,   0, 255, 255, 255]])
     """
+    if tile is not None or is_dask(image):
+        from applications.tiling.denoising import plan_denoising  # It imports this module.
+        from applications.tiling.restoring import restore_in_tiles
+
+        choices = {"method": method, "engine": engine, "uncertainty": uncertainty, "tile": tile}
+        return restore_in_tiles(plan_denoising, {"image": image}, callback, choices | options)
+    method = choose_method(image, method, engine, options)
+    return solve(METHODS[method](image, **options), method, engine, callback, uncertainty)
+
+
+def choose_method(image: ArrayLike, method: str | None, engine: Engine | None, options: dict[str, Any]) -> str:
     if method is None:
         method = "ising" if _ISING_OPTIONS & options.keys() or _has_two_levels(image, options) else "adaptive"
     check_choices("denoising", METHODS, method, engine, options)
-    model = METHODS[method](image, **options)
+    return method
+
+
+def solve(
+    model: IsingModel | DenoisingModel, method: str, engine: Engine | None, callback: Callback | None, uncertainty: bool
+) -> Restoration:
     engine = engine or model.default_engine(uncertainty)
     result = engine.run(model.graph, callback=callback)
     return Restoration(

@@ -1,8 +1,8 @@
 """A Gaussian method's factor graph, with the way back from its results to an image."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,16 @@ from applications.images.arrays import as_image, colour_channels, to_dtype
 from gmodels import FactorGraph
 from gmodels._arrays import Array, Floats, Ints, describe_first
 from inference import Engine, LinearSolve, Result
+
+_Model_co = TypeVar("_Model_co", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(Generic[_Model_co]):
+    """A method whose parameters are settled. `build` gives the model of the image, or of any window of it."""
+
+    parameters: Mapping[str, Any]
+    build: Callable[[Array], _Model_co]
 
 
 @dataclass(frozen=True, eq=False)

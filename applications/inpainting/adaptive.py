@@ -9,11 +9,12 @@ known pixels put in, the energy is
 Some w are negative, as in a thin plate, but the whole is positive definite. All channels have the same w.
 """
 
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from applications.inpainting.biharmonic import thin_plate
 from applications.inpainting.gaussian import membrane
@@ -64,17 +65,41 @@ def adaptive_model(
         raise ValueError(f"patch must be a whole number from 2 to {LARGEST_PATCH}, not {patch!r}")
     if rounds is not None and not (isinstance(rounds, Integral) and rounds >= 1):
         raise ValueError(f"rounds must be a whole number, 1 or more, not {rounds!r}")
+    return learnt_field(image, mask, patch=patch, rounds=rounds)
+
+
+@dataclass(frozen=True)
+class Density:
+    """How closely the missing pixels of an image lie, for all its windows to share."""
+
+    share: float  # of the pixels in and round the hole
+    crowding: float  # of those that share a patch with a missing one
+
+    @classmethod
+    def of(cls, hole: Hole, patch: int) -> "Density":
+        marks = hole.marks(hole.pixels)
+        crowding = ndimage.uniform_filter(marks.astype(np.float32), 2 * patch - 1, mode="constant")[marks].mean()
+        return cls(_missing_share(Tiles(marks.shape, hole.pixels)), float(crowding))
+
+
+def usual_rounds(share: float) -> int:
+    return round(_FEWEST_ROUNDS + (_MOST_ROUNDS - _FEWEST_ROUNDS) * share)
+
+
+def learnt_field(
+    image: ArrayLike, mask: ArrayLike, *, patch: int, rounds: int | None, density: Density | None = None
+) -> InpaintingModel:
+    """`adaptive_model`, with checked options."""
     hole, graph = Hole(image, mask), FactorGraph()
     f = graph.add_continuous((hole.channels, len(hole.pixels)))
     if not f.size:
         return InpaintingModel(graph, f, np.zeros(0), {"patch": int(patch), "rounds": 0}, hole)
 
     tiles = Tiles((hole.height, hole.width), hole.pixels)
-    share = len(tiles.missing) / (len(tiles.missing) + len(tiles.known))
+    share = density.share if density else _missing_share(tiles)
     known = hole.values(tiles.known_pixels)
     lowest, highest = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
-    needed = round(_FEWEST_ROUNDS + (_MOST_ROUNDS - _FEWEST_ROUNDS) * share) if (lowest < highest).any() else 1
-    rounds = int(rounds or needed)
+    rounds = int(rounds or (usual_rounds(share) if (lowest < highest).any() else 1))
     level = lowest / 2 + highest / 2
     scale = float(np.max(highest - level) or 1e-6 * np.abs(level).max() or 1e-6)
     # A plate carries slopes across a narrow hole, but swings about where known pixels are few.
@@ -83,7 +108,7 @@ def adaptive_model(
         tiles, (known - level) / scale, (start - level) / scale, side=int(patch), rounds=rounds
     )
 
-    crowding = precision.nnz / (len(hole.pixels) * (2 * int(patch) - 1) ** 2)
+    crowding = density.crowding if density else precision.nnz / (len(hole.pixels) * (2 * int(patch) - 1) ** 2)
     unit = 1 / (_OVERCONFIDENCE**crowding * max(scale, 1e-100) ** 2)
     lattice = hole.lattice(f, hole.pixels)
     if lattice.is_dense:
@@ -98,6 +123,10 @@ def adaptive_model(
     graph.add(SignedSquares(f[..., None], 1, unit * (precision.sum(axis=1) - diagonal), level))
     init = (level + scale * filling).reshape(-1)
     return InpaintingModel(graph, f, init, {"patch": int(patch), "rounds": rounds}, hole, _clip=True)
+
+
+def _missing_share(tiles: Tiles) -> float:
+    return len(tiles.missing) / (len(tiles.missing) + len(tiles.known))
 
 
 def _filling(model: InpaintingModel) -> Floats:

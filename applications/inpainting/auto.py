@@ -4,6 +4,7 @@
 surroundings have texture, so such holes go to `kawai`. The thin holes are filled first, and may then be copied from.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ from inference import LinearSolve
 # The body of a hole is what lies within the fringe of the middle of a missing square. So it takes its tips and
 # specks with it, but a scratch that runs into it stays thin.
 _BODY, _FRINGE = 9, 16
-_WIDE = 12  # A hole is wide if some pixel is further than this from a known one.
+WIDE = 12  # A hole is wide if some pixel is further than this from a known one.
 _SMOOTH = 0.006  # The mean absolute Laplacian, as a share of the range, up to which the surroundings have no texture.
 _MOST_SMOOTH_PIXELS = 128**2  # Beyond this, `adaptive` takes too much time and memory.
 
@@ -42,6 +43,18 @@ def auto_model(
         own parameters. ``wide_holes`` gives the ``box`` (top, left, bottom, right), ``depth``, ``texture`` and
         ``method`` of each wide hole. All other holes went to "adaptive".
     """
+    return chosen_model(image, mask, sources=sources, seed=seed)
+
+
+def chosen_model(
+    image: ArrayLike,
+    mask: ArrayLike,
+    *,
+    sources: ArrayLike | None = None,
+    seed: int = 0,
+    adaptive: Callable[..., InpaintingModel] = adaptive_model,
+) -> InpaintingModel:
+    """`auto_model`, in which `adaptive` may have its parameters settled."""
     hole = Hole(image, mask)
     generator_of(seed)  # Bad options are refused even where no hole needs them.
     if sources is not None:
@@ -49,22 +62,22 @@ def auto_model(
     wide_holes, copied = _choose(hole)
     if len(copied):
         try:
-            model, used = _thin_then_wide(hole, copied, sources, seed)
+            model, used = _thin_then_wide(hole, copied, sources, seed, adaptive)
             return replace(model, parameters={**used, "wide_holes": wide_holes})
         except NoSourceError:
             if sources is not None:
                 raise
             wide_holes = [{**each, "method": "adaptive"} for each in wide_holes]
-    model = adaptive_model(image, mask)
+    model = adaptive(image, mask)
     return replace(model, parameters={"adaptive": _report(model), "wide_holes": wide_holes})
 
 
 def _thin_then_wide(
-    hole: Hole, copied: Ints, sources: ArrayLike | None, seed: int
+    hole: Hole, copied: Ints, sources: ArrayLike | None, seed: int, adaptive: Callable[..., InpaintingModel]
 ) -> tuple[InpaintingModel, dict[str, Any]]:
     image, used, thin = hole.image, {}, np.setdiff1d(hole.pixels, copied, assume_unique=True)
     if len(thin):
-        model = adaptive_model(_solved(membrane(hole)), hole.marks(thin))
+        model = adaptive(_solved(membrane(hole)), hole.marks(thin))
         image, used["adaptive"] = _solved(model), _report(model)
     model = kawai_model(image, hole.marks(copied), sources=sources, seed=seed)
     return model, {**used, "kawai": _report(model)}
@@ -91,7 +104,7 @@ def _choose(hole: Hole) -> tuple[list[dict[str, Any]], Ints]:
         box = grown(tight, _BODY)
         is_body = (labels[box] == label) & is_missing[box]
         depth = ndimage.distance_transform_edt(is_missing[box])[is_body].max()
-        if depth > _WIDE:
+        if depth > WIDE:
             texture = _texture(image[box], is_missing[box], is_body)
             rows, columns = _in_image(is_body, box, region)
             method = "kawai" if texture > _SMOOTH or len(rows) > _MOST_SMOOTH_PIXELS else "adaptive"

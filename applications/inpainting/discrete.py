@@ -16,7 +16,7 @@ from applications.images.arrays import positive_number
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import InpaintingModel, level_start
 from gmodels import FactorGraph, LabelDistance, Unary, grid_edges
-from gmodels._arrays import Floats, Ints
+from gmodels._arrays import Bools, Floats, Ints
 
 # As shares of the range round the hole. Sigma does not move the minimum; it matters to marginals and samples.
 _CAP, _SIGMA = 0.5, 1 / 32
@@ -55,17 +55,19 @@ def discrete_model(
     if levels is not None and not (isinstance(levels, Integral) and 2 <= levels <= _MOST_LEVELS):
         raise ValueError(f"levels must be a whole number from 2 to {_MOST_LEVELS}, not {levels!r}")
     cap = None if cap is None else positive_number("cap", cap)
+    return labelled_field(image, mask, levels=levels, cap=cap)
+
+
+def labelled_field(
+    image: ArrayLike, mask: ArrayLike, *, levels: int | None, cap: float | None, elsewhere: Floats | None = None
+) -> InpaintingModel:
+    """`discrete_model`, with checked options. In a window, the levels also span the rim's values `elsewhere`."""
     hole = Hole(image, mask)
-    neighbours = hole.neighbours(hole.pixels)
-    is_known = ~hole.contains(neighbours)
-    known = hole.values(neighbours[is_known]) if len(hole.pixels) else np.zeros((hole.channels, 1))
-    lowest, highest = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
-    span = 2 * float(np.max(highest / 2 - lowest / 2))
-    if span == np.inf:
-        raise ValueError("the range of the pixels round the hole overflows a float; scale the image down")
-    count = _count_levels(levels, span, hole)
+    is_known, known = rim_of(hole)
+    lowest, highest, span = _range_of(known if elsewhere is None else np.hstack([known, elsewhere]))
+    count, cap = levels_and_cap(np.hstack([lowest, highest]), hole.image.dtype, len(hole.pixels), levels, cap)
+    _require_room(hole.channels * len(hole.pixels), count)
     step, top = span / (count - 1) if span else 1.0, max(count - 1, 1)
-    cap = cap or _CAP * span
     values = np.minimum(lowest + step * np.arange(count), highest)
     positions, reach = (known - lowest) / step, min(cap / step, top) if span else 1.0
 
@@ -78,11 +80,33 @@ def discrete_model(
     return InpaintingModel(graph, f, start, {"levels": count, "cap": cap}, hole, _levels=values)
 
 
-def _count_levels(wanted: int | None, span: float, hole: Hole) -> int:
-    variables = max(hole.channels * len(hole.pixels), 1)
-    count = int(wanted or np.clip(_QUICK_ENTRIES // variables, _FEWEST_LEVELS, _USUAL_LEVELS))
-    if hole.image.dtype.kind != "f" or not span:
+def rim_of(hole: Hole) -> tuple[Bools, Floats]:
+    """Which neighbours of the missing pixels are known, and their values."""
+    neighbours = hole.neighbours(hole.pixels)
+    is_known = ~hole.contains(neighbours)
+    return is_known, hole.values(neighbours[is_known]) if len(hole.pixels) else np.zeros((hole.channels, 1))
+
+
+def levels_and_cap(
+    rim: Floats, dtype: np.dtype, pixels: int, levels: int | None, cap: float | None
+) -> tuple[int, float]:
+    """Fill in whichever is None, for a hole of so many `pixels`."""
+    span = _range_of(rim)[2]
+    count = int(levels or np.clip(_QUICK_ENTRIES // max(len(rim) * pixels, 1), _FEWEST_LEVELS, _USUAL_LEVELS))
+    if dtype.kind != "f" or not span:
         count = min(count, int(span) + 1)
+    return count, cap or _CAP * span
+
+
+def _range_of(known: Floats) -> tuple[Floats, Floats, float]:
+    lowest, highest = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
+    span = 2 * float(np.max(highest / 2 - lowest / 2))
+    if span == np.inf:
+        raise ValueError("the range of the pixels round the hole overflows a float; scale the image down")
+    return lowest, highest, span
+
+
+def _require_room(variables: int, count: int) -> None:
     if variables * count > _MOST_ENTRIES:
         fitting = _MOST_ENTRIES // variables
         raise ValueError(
@@ -90,7 +114,6 @@ def _count_levels(wanted: int | None, span: float, hole: Hole) -> int:
             f"{32 * variables * count / 1e9:.1f} GB; use {f'at most {fitting} levels, or ' * (fitting > 1)}"
             "the method biharmonic"
         )
-    return count
 
 
 def _rim_costs(

@@ -87,8 +87,11 @@ class Hole:
         coordinates[1], coordinates[2] = np.divmod(pixels, self.width)
         return Lattice.from_coordinates(variables, coordinates.reshape(3, -1))
 
-    def filled(self, values: Floats, *, clip: bool) -> Array:
-        """A copy of the image with `values`, of shape (channels, n), in the hole."""
+    def filled(self, values: Floats, *, clip: bool, elsewhere: Floats | None = None) -> Array:
+        """A copy of the image with `values`, of shape (channels, n), in the hole.
+
+        If the image is a window, values known `elsewhere`, of shape (channels, m), widen the range to clip to.
+        """
         image = np.array(self.image, order="C")
         if not len(self.pixels):
             return image
@@ -98,6 +101,8 @@ class Hole:
             rows = image.reshape(self.height, -1)
             lowest = rows.min(axis=0).reshape(-1, self.channels).min(axis=0)
             highest = rows.max(axis=0).reshape(-1, self.channels).max(axis=0)
+            if elsewhere is not None:
+                lowest, highest = np.minimum(lowest, elsewhere.min(axis=1)), np.maximum(highest, elsewhere.max(axis=1))
             values = np.clip(values, lowest[:, None], highest[:, None])
         flat[self.pixels] = to_dtype(values, image.dtype).T
         return image

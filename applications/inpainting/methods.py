@@ -18,6 +18,7 @@ from applications.inpainting.gaussian import gaussian_model
 from applications.inpainting.kawai import kawai_model, wexler_model
 from applications.inpainting.model import Filling, InpaintingModel
 from applications.restoration import Restoration
+from applications.tiling.windows import is_dask
 from inference import TRWS, Callback, Engine, LinearSolve
 
 METHODS: dict[str, Callable[..., InpaintingModel | Filling]] = {
@@ -45,6 +46,7 @@ def inpaint(
     engine: Engine | None = None,
     callback: Callback | None = None,
     uncertainty: bool = False,
+    tile: int | None = None,
     **options: Any,
 ) -> Restoration:
     """Fill the masked pixels of an image from those round them.
@@ -53,6 +55,7 @@ def inpaint(
     ----------
     image : array, shape (height, width) or (height, width, channels)
         Boolean, integer or float, in any range. What lies in the hole is never read, and may be NaN.
+        A Dask array gives a lazy result; only the mask and a sample of the image are computed now.
     mask : array, shape (height, width)
         True, or not zero, where a pixel is missing.
     method : str, optional
@@ -62,10 +65,13 @@ def inpaint(
         For the method's last graph. By default `LinearSolve`, or `TRWS` for "discrete". The method "criminisi" has no
         graph, nor has "edge-linking" unless ``fill="graph"``.
     callback : callable, optional
-        Passed to that engine, which runs once the method has learnt its parameters.
+        Passed to that engine, which runs once the method has learnt its parameters. Not with tiles.
     uncertainty : bool
         Whether to find each value's posterior deviation, which is 0 at known pixels. It takes "adaptive", which "auto"
         then is, "gaussian" or "biharmonic"; and an engine that gives variances, as `LinearSolve` is told to.
+    tile : int, optional
+        Work in overlapping tiles of this side, a multiple of 16, so that memory follows the tile and not the image.
+        A Dask array always is, by default in tiles of 512.
     **options
         Those of the method, which must then be named, except for `sources` and `seed`. See `adaptive_model`,
         `kawai_model` and the other functions of `applications.inpainting`.
@@ -83,6 +89,20 @@ def inpaint(
     >>> inpaint(ramp, ramp == 255, method="biharmonic").image
     array([[ 0, 10, 20, 30, 40, 50]], dtype=uint8)
     """
+    method = choose_method(method, engine, uncertainty, options)
+    if tile is not None or is_dask(image):
+        from applications.tiling.inpainting import plan_inpainting  # It imports this module.
+        from applications.tiling.restoring import restore_in_tiles
+
+        arrays = {"image": image, "mask": mask}
+        if (sources := options.pop("sources", None)) is not None:
+            arrays["sources"] = sources
+        choices = {"method": method, "engine": engine, "uncertainty": uncertainty, "tile": tile}
+        return restore_in_tiles(plan_inpainting, arrays, callback, choices | options)
+    return solve(METHODS[method](image, mask, **options), method, engine, callback, uncertainty)
+
+
+def choose_method(method: str | None, engine: Engine | None, uncertainty: bool, options: dict[str, Any]) -> str:
     if switch("uncertainty", uncertainty) and method in (None, "auto"):
         method = "adaptive"
     elif method is None and set(options) <= _OPTIONS_OF_ANY_DEFAULT:
@@ -91,7 +111,12 @@ def inpaint(
     assert method is not None  # With no method named, the check refuses any other option.
     if uncertainty and method not in _WITH_UNCERTAINTY:
         raise ValueError(f"the method {method!r} gives no uncertainty; adaptive, gaussian and biharmonic do")
-    model = METHODS[method](image, mask, **options)
+    return method
+
+
+def solve(
+    model: InpaintingModel | Filling, method: str, engine: Engine | None, callback: Callback | None, uncertainty: bool
+) -> Restoration:
     if isinstance(model, Filling):
         if engine is not None:
             raise ValueError(f"the method {method!r}, with these options, builds no graph for an engine to run")

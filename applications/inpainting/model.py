@@ -44,24 +44,29 @@ class InpaintingModel:
     _clip: bool = field(default=False, repr=False)
     _levels: Floats | None = field(default=None, repr=False)  # For each channel, the value of each label.
     _is_unscaled: bool = field(default=False, repr=False)  # Whether the precisions are known only up to a factor.
+    _elsewhere: Floats | None = field(default=None, repr=False)  # As in `Hole.filled`.
 
     def to_image(self, state: ArrayLike) -> Array:
         """Return a copy of the image, of the same dtype, with the hole filled from `state`."""
         values = self.graph._as_state(state, "state")[self.variables]
         if self._levels is not None:
             values = np.take_along_axis(self._levels, values.astype(np.int64), axis=1)
-        return self._hole.filled(values, clip=self._clip)
+        return self._hole.filled(values, clip=self._clip, elsewhere=self._elsewhere)
 
     def _deviations(self, result: Result | None) -> Floats:
         """The posterior deviations in the image's shape, from a result that has variances."""
         deviations = np.zeros(self._hole.image.shape)
         if result is not None and result.variance is not None:
             variances = result.variance[self.variables]
-            if self._is_unscaled:  # As in regression: the squared residuals over their degrees of freedom.
-                spare = sum(map(len, self.graph.factors)) - self.variables.size
-                variances *= 2 * result.energy / max(spare, 1)
+            if self._is_unscaled:
+                variances *= self._residual_variance(result)
             deviations.reshape(-1, self._hole.channels)[self._hole.pixels] = np.sqrt(variances).T
         return deviations
+
+    def _residual_variance(self, result: Result) -> float:
+        """As in regression: the squared residuals over their degrees of freedom."""
+        spare = sum(map(len, self.graph.factors)) - self.variables.size
+        return 2 * result.energy / max(spare, 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,6 +65,11 @@ def surroundings(hole: Hole, sources: ArrayLike | None, patch: int | None, usual
         yield Surroundings(Scale(image, is_missing, may_copy[box], side), members, box, black, unit)
 
 
+def source_margin(size: int) -> int:
+    """How far sources are first sought from holes whose box has this shorter side."""
+    return max(_MARGIN, int(_MARGIN_PER_SIZE * size))
+
+
 def _groups(hole: Hole) -> list[Ints]:
     """Holes are filled together if one lies within about its own size of another."""
     if not len(hole.pixels):
@@ -81,7 +86,7 @@ def _groups(hole: Hole) -> list[Ints]:
 def _window(rows: Ints, columns: Ints, may_copy: Array, side: int) -> tuple[Box, int] | None:
     """A box round these pixels that holds enough source patches, or all that there are."""
     tight = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
-    margin = max(_MARGIN, int(_MARGIN_PER_SIZE * min(part.stop - part.start for part in tight)))
+    margin = source_margin(min(part.stop - part.start for part in tight))
     while True:
         box = grown(tight, margin)
         count = np.count_nonzero(patches_within(may_copy[box], side))

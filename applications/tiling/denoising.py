@@ -1,0 +1,112 @@
+"""Denoising in tiles: one set of parameters, and round each tile a margin that the method's influence cannot cross."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from math import ceil, lcm, sqrt
+from typing import Any
+
+import numpy as np
+
+from applications.denoising.adaptive import fit_adaptive
+from applications.denoising.gaussian import fit_gaussian
+from applications.denoising.ising import IsingModel, fit_ising
+from applications.denoising.methods import choose_method, solve
+from applications.denoising.model import DenoisingModel, Fitted
+from applications.images.picture import count_channels
+from applications.tiling import sampling
+from applications.tiling.plan import Patch, Piece, Plan, allowance, too_large
+from applications.tiling.windows import Readable, area_of, around, checked_tile, look_at, shape_of, tiles_of, whole
+from gmodels._arrays import Array, Box
+from inference import Engine
+from inference.learning.patch_prior import ROUNDS
+
+_Fitted = Fitted[IsingModel | DenoisingModel]
+_FITS: dict[str, Callable[..., _Fitted]] = {"ising": fit_ising, "adaptive": fit_adaptive, "gaussian": fit_gaussian}
+_BYTES_PER_VALUE = {"ising": 450, "adaptive": 270, "gaussian": 200}
+_MARGIN = 32
+_DECAY_LENGTHS = 8  # After so many, a membrane keeps 0.03% of what a window's edge did to it.
+# Groups of patches start on a grid. A window that starts on it too has the same groups as the whole image.
+_PATCH_GRID = lcm(*(each.step for each in ROUNDS))
+_ADVICE = "inpaint such pixels first"
+
+
+def plan_denoising(
+    arrays: Mapping[str, Readable],
+    *,
+    method: str | None = None,
+    engine: Engine | None = None,
+    uncertainty: bool = False,
+    tile: int | None = None,
+    **options: Any,
+) -> Plan:
+    """The options are those of `denoise`."""
+    image, tile = arrays["image"], checked_tile(tile)
+    sampling.check_image(image)
+    sample = _sample(image)
+    method = choose_method(sample, method, engine, options)
+    fitted = _FITS[method](sample, **options)
+    margin, step = _margin(method, fitted.parameters), _PATCH_GRID if method == "adaptive" else 1
+    bytes_per_pixel = _BYTES_PER_VALUE[method] * (1 if method == "ising" else count_channels(sample))
+    pieces = []
+    for core in tiles_of(whole(image.shape), tile):
+        window = around(core, margin, image.shape, step=step)
+        pieces.append(Piece(core, window, window, bytes_per_pixel * area_of(window)))
+    if margin > tile and (cost := max(piece.cost for piece in pieces)) > allowance(tile):
+        raise too_large(f"so much smoothing needs a margin of {margin} pixels round each tile", cost)
+    engine = engine or fitted.build(sample[:16, :16]).default_engine(uncertainty)
+    return Plan(
+        arrays=arrays,
+        tile=tile,
+        pieces=pieces,
+        work=partial(_denoise, fitted, method, engine, uncertainty),
+        method=method,
+        parameters=fitted.parameters,
+        engine=engine,
+        uncertainty_shape=(image.shape[:2] if method == "ising" else image.shape) if uncertainty else None,
+    )
+
+
+def _denoise(
+    fitted: _Fitted,
+    method: str,
+    engine: Engine,
+    uncertainty: bool,
+    piece: Piece,
+    windows: Mapping[str, Array],
+    earlier: Sequence[Patch],
+) -> Patch:
+    sampling.require_finite(windows["image"], piece.window, _ADVICE)
+    everything = np.ones(shape_of(piece.core), bool)
+    done = solve(fitted.build(windows["image"]), method, engine, None, uncertainty)
+    return Patch.cut(done, piece, everything, everything)
+
+
+def _margin(method: str, parameters: Mapping[str, Any]) -> int:
+    if method != "gaussian":
+        return _MARGIN
+    return max(_MARGIN, ceil(_DECAY_LENGTHS * parameters["sigma"] * sqrt(parameters["alpha"])))
+
+
+def _sample(image: Readable) -> Array:
+    if area_of(whole(image.shape)) <= sampling.MOST_PIXELS:
+        return _read(image, [whole(image.shape)])
+    count, grid = sampling.MOST_PIXELS // sampling.SQUARE**2, [-(-side // sampling.SQUARE) for side in image.shape[:2]]
+    sample = _read(image, sampling.spread_squares(image.shape, np.ones(grid), count))
+    if not _differs(sample[0, 0], whole(sample.shape), sample):
+        # A blank sample says nothing, so the whole image is searched for what there is.
+        found = look_at(image, tiles_of(whole(image.shape), sampling.SQUARE), partial(_differs, sample[0, 0]))
+        if any(found):
+            boxes = sampling.spread_squares(image.shape, np.reshape(found, grid), count)
+            sample = _read(image, boxes)
+    return sample
+
+
+def _read(image: Readable, boxes: Sequence[Box]) -> Array:
+    squares = sampling.read_all(image, boxes)
+    for square, box in zip(squares, boxes, strict=True):
+        sampling.require_finite(square, box, _ADVICE)
+    return sampling.mosaic(squares)
+
+
+def _differs(level: Array, box: Box, pixels: Array) -> bool:
+    return bool((pixels != level).any())
