@@ -15,6 +15,7 @@ from gmodels._arrays import Floats, Ints, frozen, true_positions
 from gmodels.errors import ModelError
 from gmodels.factors.gaussian import Squares
 from gmodels.forms.gaussian_lattice import lower_on_lattice
+from gmodels.forms.gaussian_matrix import Repeated
 from gmodels.forms.gaussian_sparse import coefficient_rows, for_each_row, lower_sparse
 from gmodels.forms.lowering import Form, free_mask, host_lattice, lattices_of, primitives, require_free
 from gmodels.forms.stencil import Stencil
@@ -36,7 +37,7 @@ class GaussianForm(Form):
     """
 
     information: Floats
-    _matrix: Stencil | sparse.csr_array
+    _matrix: Stencil | Repeated
     _groups: list[Squares]
 
     @property
@@ -47,7 +48,12 @@ class GaussianForm(Form):
     @cached_property
     def precision(self) -> sparse.csr_array:
         """The precision as a SciPy sparse matrix."""
-        return self._matrix.to_sparse() if isinstance(self._matrix, Stencil) else self._matrix
+        return self._matrix.to_sparse()
+
+    @property
+    def _repeated(self) -> Repeated:
+        """The precision as sparse copies of one block, so that channels known to be alike are stored once."""
+        return self._matrix if isinstance(self._matrix, Repeated) else Repeated(self.precision)
 
     @property
     def _is_signed(self) -> bool:
@@ -105,7 +111,7 @@ def _lower(graph: FactorGraph) -> GaussianForm:
     with np.errstate(over="ignore", invalid="ignore"):
         lowered = lower_on_lattice(groups, lattice, free, graph.evidence) if lattice else None
         matrix, information, constant = lowered or lower_sparse(groups, free, graph.evidence)
-        diagonal = matrix.coefficients[0] if isinstance(matrix, Stencil) else matrix.data
+        diagonal = matrix.coefficients[0] if isinstance(matrix, Stencil) else matrix.block.data
         if not np.isfinite(diagonal.sum() + information.sum() + constant):
             raise ModelError("the model's numbers overflow float64; scale its precisions or values down")
     return GaussianForm(true_positions(free), constant, graph.evidence, frozen(information), matrix, groups)

@@ -81,7 +81,8 @@ class _LatticeSums:
         """Add factors given by lists of ids, such as those at a border. False if they do not fit."""
         if not groups:
             return True
-        matrix, information, constant = lower_sparse(groups, self.free, self.evidence)
+        listed, information, constant = lower_sparse(groups, self.free, self.evidence)
+        matrix = listed.to_sparse()
         if matrix.nnz:
             positions = np.flatnonzero(self.sites)
             touched = np.flatnonzero(np.diff(matrix.indptr))

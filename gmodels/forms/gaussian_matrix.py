@@ -1,5 +1,6 @@
 """Pairwise factors that come from a sparse matrix, and so need not be summed into one again."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -9,6 +10,24 @@ from scipy import sparse
 from gmodels._arrays import Array, Floats, Ints, frozen
 from gmodels.factors.gaussian import SignedSquares, Squares
 from gmodels.scopes import Scopes
+
+
+@dataclass(frozen=True, eq=False)
+class Repeated:
+    """A matrix that is `copies` of `block` down its diagonal, as the channels of an image make."""
+
+    block: sparse.csr_array
+    copies: int = 1
+
+    def to_sparse(self) -> sparse.csr_array:
+        block, size = self.block, self.block.shape[0]
+        if self.copies == 1:
+            return block
+        index_type = np.int32 if self.copies * block.nnz < 2**31 else np.int64
+        shifts = np.arange(self.copies, dtype=index_type)[:, None]
+        starts = np.append(block.indptr[:-1] + block.nnz * shifts, index_type(self.copies * block.nnz))
+        entries = np.tile(block.data, self.copies), (block.indices + size * shifts).reshape(-1), starts
+        return sparse.csr_array(entries, shape=(self.copies * size,) * 2)
 
 
 class MatrixPairs(Squares):
@@ -27,17 +46,15 @@ class MatrixPairs(Squares):
     def precision(self) -> Floats:  # type: ignore[override]
         return frozen(np.tile(-self._weight * self._pairs.upper().data, len(self._pairs.variables)))
 
-    def plus(self, diagonal: Floats) -> sparse.csr_array:
+    def plus(self, diagonal: Floats) -> Repeated:
         """The precision matrix of these factors, with `diagonal` added."""
-        matrix, (copies, size) = self._matrix, self._pairs.variables.shape
-        index_type = np.int32 if copies * matrix.nnz < 2**31 else np.int64
-        shifts = np.arange(copies, dtype=index_type)[:, None]
-        values = np.tile(self._weight * matrix.data, (copies, 1))
+        matrix, diagonals = self._matrix, diagonal.reshape(self._pairs.variables.shape)
+        block = sparse.csr_array((self._weight * matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+        is_shared = (diagonals == diagonals[0]).all()
         on_diagonal = np.flatnonzero(matrix.indices == self._pairs.rows())
-        values[:, on_diagonal] += diagonal.reshape(copies, size) - self._weight * matrix.sum(axis=1)
-        starts = np.append(matrix.indptr[:-1] + matrix.nnz * shifts, index_type(values.size))
-        entries = values.reshape(-1), (matrix.indices + size * shifts).reshape(-1), starts
-        return sparse.csr_array(entries, shape=(copies * size,) * 2)
+        block.data[on_diagonal] += (diagonals[0] if is_shared else 0) - self._weight * matrix.sum(axis=1)
+        repeated = Repeated(block, len(diagonals))
+        return repeated if is_shared else Repeated(repeated.to_sparse() + sparse.diags_array(diagonal))
 
     def _total_energy(self, state: Array) -> float:
         x = state[self._pairs.variables.T]

@@ -71,22 +71,25 @@ def numbered_primitives(graph: FactorGraph, kind: type[Primitive], form_name: st
 
 
 def _lower_all(graph: FactorGraph) -> list[tuple[int, Factor]]:
-    def lower(factor: Factor) -> Iterator[Factor]:
-        if isinstance(factor, Weighted):
-            for part in lower(factor.factor):
-                yield part._scaled(float(factor.weight)) if isinstance(part, DiscreteFactor | Squares) else part
-            return
-        simpler = factor.lower()
-        if simpler is None and not isinstance(factor, DiscreteFactor | Squares):
-            simpler = tabulate(factor, graph.num_states)
-        if simpler is None:
-            yield factor
-        else:
-            for part in [simpler] if isinstance(simpler, Factor) else simpler:
-                part._check(graph._variables)
-                yield from filter(len, lower(part))
+    groups = [(number, factor) for number, factor in enumerate(graph.factors) if len(factor)]
+    return [(number, part) for number, factor in groups for part in _lower(factor, graph)]
 
-    return [(number, part) for number, factor in enumerate(graph.factors) if len(factor) for part in lower(factor)]
+
+def _lower(factor: Factor, graph: FactorGraph) -> Iterator[Factor]:
+    # Not a closure: a recursive one is a reference cycle, which would keep the graph's arrays until a full collection.
+    if isinstance(factor, Weighted):
+        for part in _lower(factor.factor, graph):
+            yield part._scaled(float(factor.weight)) if isinstance(part, DiscreteFactor | Squares) else part
+        return
+    simpler = factor.lower()
+    if simpler is None and not isinstance(factor, DiscreteFactor | Squares):
+        simpler = tabulate(factor, graph.num_states)
+    if simpler is None:
+        yield factor
+    else:
+        for part in [simpler] if isinstance(simpler, Factor) else simpler:
+            part._check(graph._variables)
+            yield from filter(len, _lower(part, graph))
 
 
 def require_free(graph: FactorGraph, free: Bools, is_allowed: Callable[[Ints], Bools], rule: str) -> None:

@@ -19,6 +19,22 @@ class Cholesky(Protocol):
     def inverse_diagonal(self) -> Floats: ...
 
 
+class DiagonalCholesky:
+    """For variables that nothing ties together: L is the identity."""
+
+    def __init__(self, diagonal: Floats) -> None:
+        self.pivots = diagonal
+
+    def solve(self, b: Floats) -> Floats:
+        return b / self.pivots
+
+    def log_determinant(self) -> float:
+        return float(np.log(self.pivots).sum())
+
+    def inverse_diagonal(self) -> Floats:
+        return 1 / self.pivots
+
+
 class SparseCholesky:
     """SuperLU in a minimum-degree order. With no row exchanges its U is D L'."""
 

@@ -14,7 +14,7 @@ from gmodels.forms.stencil import stencil_from_sparse
 from inference.linear import iterative
 from inference.linear.anchoring import is_firmly_anchored
 from inference.linear.banded import BandedCholesky
-from inference.linear.cholesky import Cholesky, SparseCholesky
+from inference.linear.cholesky import Cholesky, DiagonalCholesky, SparseCholesky
 from inference.linear.iterative import IterativeSolver, Rung
 from inference.linear.multigrid import Multigrid
 from inference.linear.operators import SparseOperator, StencilOperator
@@ -65,7 +65,7 @@ class Plan:
 
     @cached_property
     def parts(self) -> Parts:
-        return find_parts(self.form.precision)
+        return find_parts(self.form._repeated.block)
 
     @property
     def methods(self) -> str:
@@ -88,10 +88,14 @@ class Plan:
         stencil = self.form.stencil
         if not len(self.form.variables):
             return self
-        if method in ("auto", "multigrid") and stencil is not None and _suits_multigrid(stencil):
+        if method in ("auto", "direct") and stencil is not None and _is_diagonal(stencil):
+            diagonal = stencil.coefficients[0][stencil.sites]
+            self._add(DirectPiece(np.arange(len(diagonal)), DiagonalCholesky(diagonal)))
+        elif method in ("auto", "multigrid") and stencil is not None and _suits_multigrid(stencil):
             self._add_channels(stencil, method)
         else:
             self._add_parts(method)
+            self._add_copies()
         return self
 
     def _add_channels(self, stencil: Stencil, method: str) -> None:
@@ -132,6 +136,14 @@ class Plan:
                 pieces[part] = replace(pieces[twin], rows=parts.order[places])
             self._add(pieces[part])
 
+    def _add_copies(self) -> None:
+        """The pieces so far cover the first block of the precision, and serve the others too."""
+        pieces: list[DirectPiece | IterativePiece] = [*self.direct, *self.iterative]
+        rows = np.arange(len(self.form.variables)).reshape(self.form._repeated.copies, -1)
+        for block_rows in rows[1:]:
+            for piece in pieces:
+                self._add(replace(piece, rows=block_rows[piece.rows]))
+
     def _add(self, piece: DirectPiece | IterativePiece) -> None:
         if isinstance(piece, DirectPiece):
             self.direct.append(piece)
@@ -139,7 +151,7 @@ class Plan:
             self.iterative.append(piece)
 
     def _piece(self, rows: Ints, method: str, separator: int) -> DirectPiece | IterativePiece:
-        matrix = self.form.precision
+        matrix = self.form._repeated.block
         if len(rows) < matrix.shape[0]:
             matrix = matrix[rows][:, rows]
         if method == "direct":
@@ -188,6 +200,11 @@ def _lattice_solver(stencil: Stencil, method: str) -> IterativeSolver:
         if _separator_size(stencil) <= AFFORDABLE_SEPARATOR:
             ladder.append(Rung("direct", partial(iterative.on_sites, stencil, iterative.factorisation)))
     return IterativeSolver(operator, ladder)
+
+
+def _is_diagonal(stencil: Stencil) -> bool:
+    """Whether no factor ties two variables, and each has one of its own."""
+    return not stencil.offsets.any() and bool((stencil.coefficients[0][stencil.sites] > 0).all())
 
 
 def _is_mostly_free(stencil: Stencil) -> bool:
