@@ -15,12 +15,14 @@ from applications.cli.inpaint import inpaint
 from applications.cli.score import score
 from applications.cli.solve import solve
 from applications.cli.study import study
+from applications.cli.survey import survey
 
 _COMMANDS = (inpaint, denoise, compare, score, degrade, solve, study, demo)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
 for _command in _COMMANDS:
     app.command()(_command)
+app.add_typer(survey, name="survey")
 
 
 def _print_version(wanted: bool) -> None:

@@ -10,7 +10,7 @@ import applications
 from applications.cli.reporting import print_json
 
 
-@pytest.mark.parametrize("line", ["--help", "inpaint --help", "demo --help", "--version"])
+@pytest.mark.parametrize("line", ["--help", "inpaint --help", "demo --help", "survey", "survey serve -h", "--version"])
 def test_help_loads_no_heavy_library(line):
     script = (
         "import sys; from applications.cli import main; status = main();"
