@@ -16,6 +16,7 @@ from applications.cli.options import (
     SchedulerOption,
     SeedOption,
     SigmaOption,
+    TileOption,
     UncertaintyOption,
 )
 from applications.cli.reading import (
@@ -58,6 +59,7 @@ def denoise(
     page: PageOption = None,
     max_pixels: MaxPixelsOption = None,
     max_memory: MaxMemoryOption = None,
+    tile: TileOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     force: ForceOption = False,
@@ -67,7 +69,7 @@ def denoise(
     """Remove the noise from a two-level, grey or colour IMAGE. What is not given is estimated."""
     options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels)
     options |= given(coupling=coupling, neighbours=neighbours, alpha=alpha)
-    recipe = Recipe("denoise", options, engine, given(seed=seed))
+    recipe = Recipe("denoise", options, engine, given(seed=seed), tile)
     is_light = method in ("gaussian", "ising") or options.keys() & {"flip_rate", "coupling"}
     cost = 0 if scheduler else _LEAST_BYTES if is_light else _BYTES_PER_VALUE
     reading = Reading(page, max_pixels, max_memory, bytes_per_value=cost)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from applications.cli.options import protect_inputs
 from applications.cli.restoring import Files, check_distinct
+from applications.cli.tiled import check_mask, is_folder
 
 _MASK_ENDINGS = ("_mask", "-mask")
 _EXTRA_SUFFIXES = {"uncertainty": ".tif", "links": ".png"}
@@ -61,8 +62,8 @@ class _MaskFinder:
     def __init__(self, folders: Files, role: str) -> None:
         self._place = place = folders.masks[role]
         self._by_stem: dict[str, list[Path]] = defaultdict(list)
-        if not place.is_dir():
-            folders.reading.mask(place, role)  # a bad one is reported once, not for every image
+        if not is_folder(place):
+            check_mask(place, role, folders.reading)  # a bad one is reported once, not for every image
             self.masks = [place]
         elif place.samefile(folders.image):
             self.masks = [path for path in _list_images(place)[0] if path.stem.endswith(_MASK_ENDINGS)]
@@ -76,7 +77,7 @@ class _MaskFinder:
         return _real(path) in self._real_masks
 
     def find(self, image: Path) -> Path:
-        if not self._place.is_dir():
+        if not is_folder(self._place):
             return self._place
         stems = [image.stem + ending for ending in ("", *_MASK_ENDINGS)]
         found = [mask for stem in stems for mask in self._by_stem[stem]]
@@ -92,7 +93,7 @@ class _MaskFinder:
 def _check_folders(folders: Files) -> None:
     check_distinct(folders.outputs, "folder")
     for role, folder in folders.outputs.items():
-        if not folder.is_dir() and (folder.exists() or folder.suffix.lower() in _lossy_by_suffix()):
+        if not is_folder(folder) and (folder.exists() or folder.suffix.lower() in _lossy_by_suffix()):
             raise ValueError(f"{folders.image} is a folder, so --{role} must name a folder too, not {folder}")
         if role != "output":
             protect_inputs(folder, folders.image, hint="")
@@ -109,7 +110,7 @@ def _list_images(folder: Path) -> tuple[list[Path], list[Path]]:
     others: list[Path] = []
     for path in sorted(folder.iterdir()):
         if not path.name.startswith("."):
-            is_image = path.suffix.lower() in suffixes and (path.is_file() or not path.exists())
+            is_image = path.suffix.lower() in suffixes and (path.is_file() or not path.exists() or _is_zarr(path))
             (images if is_image else others).append(path)
     return images, others
 
@@ -134,7 +135,11 @@ def _output_names(images: Sequence[Path], role: str, folders: Files) -> dict[Pat
 def _lossy_by_suffix() -> Mapping[str, bool]:
     from applications.images.formats import FORMATS
 
-    return {suffix: known.lossy for known in FORMATS for suffix in known.suffixes}
+    return {suffix: known.lossy for known in FORMATS for suffix in known.suffixes} | {".zarr": False}
+
+
+def _is_zarr(path: Path) -> bool:
+    return path.is_dir() and not is_folder(path)
 
 
 def _real(path: Path) -> str:

@@ -13,6 +13,7 @@ from applications.cli.options import (
     OutputsOption,
     OverwriteInputOption,
     SchedulerOption,
+    TileOption,
     UncertaintyOption,
 )
 from applications.cli.reading import (
@@ -103,6 +104,7 @@ def inpaint(
     page: PageOption = None,
     max_pixels: MaxPixelsOption = None,
     max_memory: MaxMemoryOption = None,
+    tile: TileOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     force: ForceOption = False,
@@ -114,7 +116,7 @@ def inpaint(
         raise ValueError("--links is an option of --method edge-linking")
     options = given(method=method, alpha=alpha, beta=beta, levels=levels, cap=cap, patch=patch, seed=seed)
     options |= given(brightness=brightness, locality=locality, detail=detail, curved=curved, fill=fill, noise=noise)
-    recipe = Recipe("inpaint", options, engine)
+    recipe = Recipe("inpaint", options, engine, tile=tile)
     outputs = given(output=output, uncertainty=uncertainty, links=links)
     hole = mask_options(mask, mask_from, mask_colour, mask_tolerance, invert_mask, grow_mask)
     cost = 0 if scheduler else _BYTES_PER_MISSING_VALUE.get(method or "auto", _LEAST_BYTES)

@@ -40,6 +40,10 @@ SchedulerOption = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
 ]
+TileOption = Annotated[
+    int | None,
+    typer.Option("--tile", metavar="N", help="Work in tiles of this side; 512 for a tiled TIFF or Zarr."),
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Also redo the images of a folder that are finished.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]
 OverwriteInputOption = Annotated[

@@ -32,6 +32,7 @@ class Recipe:
     options: Mapping[str, Any]
     engine: str | None = None
     engine_options: Mapping[str, Any] = field(default_factory=dict)
+    tile: int | None = None
 
     @property
     def task(self) -> str:
@@ -39,12 +40,20 @@ class Recipe:
 
     def check(self) -> None:
         """Raise `ValueError` for names that would fail with every image."""
+        from applications.tiling.windows import checked_tile
+
+        checked_tile(self.tile)
         self.make_engine()
         if method := self.options.get("method"):
             from applications._choices import check_choices
 
             options = {name: value for name, value in self.options.items() if name != "method"}
             check_choices(self.task, import_module(f"applications.{self.task}.methods").METHODS, method, None, options)
+
+    def options_for(self, picture: "Picture", outputs: Mapping[str, Path]) -> dict[str, Any]:
+        """The keywords of the library's function."""
+        options = {**self.options, "engine": self.make_engine(), "uncertainty": "uncertainty" in outputs}
+        return options | {"has_alpha": False} if picture.is_cmyk and self.command == "denoise" else options
 
     def make_engine(self) -> "Engine | None":
         if self.engine is None and self.engine_options:
@@ -62,6 +71,10 @@ class Files:
     outputs: Mapping[str, Path]  # "output" and, if wanted, "uncertainty" and "links"
     overwrite_input: bool = False
     reading: Reading = field(default_factory=Reading)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.image, *self.masks.values(), *self.outputs.values()]
 
 
 @dataclass(frozen=True)
@@ -89,10 +102,10 @@ def load(files: Files) -> "tuple[Picture, dict[str, Any], Mapping[str, Path]]":
     if "mask" not in masks and files.reading.finds_hole_in_image:
         masks["mask"] = files.reading.mask(files.image, is_image=True)
     picture = files.reading.image(files.image, masks.get("mask"))
-    _check_clashes(files)
+    check_clashes(files)
     output_format(files.outputs["output"], picture)
     if path := files.outputs.get("uncertainty"):
-        output_format(path, _uncertainty_picture(path, np.zeros(picture.pixels.shape, np.float32), picture))
+        output_format(path, uncertainty_picture(path, np.zeros(picture.pixels.shape, np.float32), picture))
     if path := files.outputs.get("links"):
         output_format(path, applications.Picture(np.zeros((*picture.pixels.shape[:2], 3), np.uint8)))
     return picture, masks, files.outputs
@@ -108,20 +121,19 @@ def restore(
     """Make a picture for each of the `outputs`."""
     from applications.jobs.recording import recording_warnings
 
-    function, engine = getattr(applications, recipe.command), recipe.make_engine()
-    options = {**recipe.options, **masks, "uncertainty": "uncertainty" in outputs}
+    function, options = getattr(applications, recipe.command), recipe.options_for(picture, outputs)
     with recording_warnings() as heard:
         start = time.perf_counter()
-        done = function(picture.pixels, engine=engine, callback=callback, **options)
+        done = function(picture.pixels, callback=callback, **masks, **options)
         seconds = time.perf_counter() - start
     pictures = {}
     if "uncertainty" in outputs:
-        scale = 255 if done.method == "ising" else 1
-        pictures["uncertainty"] = _uncertainty_picture(outputs["uncertainty"], done.uncertainty, picture, scale)
+        pictures["uncertainty"] = uncertainty_picture(outputs["uncertainty"], done.uncertainty, picture, done.method)
     if "links" in outputs:
         pictures["links"] = _links_picture(picture, masks["mask"], options.get("curved", False))
     pictures["output"] = replace(picture, pixels=done.image)  # last, because it may replace the input
-    return Restored(pictures, *_describe(done, picture, masks.get("mask"), seconds), heard)
+    pixels = int(masks["mask"].sum()) if masks else count_changes(picture.pixels, done.image)
+    return Restored(pictures, *describe(recipe.command, done, pixels, seconds), heard)
 
 
 def save(restored: Restored, files: Files, *, label: str = "") -> dict[str, Any]:
@@ -133,7 +145,7 @@ def save(restored: Restored, files: Files, *, label: str = "") -> dict[str, Any]
     return {**restored.report, "output": str(files.outputs["output"])}
 
 
-def _check_clashes(files: Files) -> None:
+def check_clashes(files: Files) -> None:
     inputs = {"image": files.image, **files.masks}
     for role, output in files.outputs.items():
         for kind, source in inputs.items():
@@ -153,18 +165,21 @@ def check_distinct(outputs: Mapping[str, Path], kind: str = "file") -> None:
             raise ValueError(f"--{second} and --{first} are the same {kind}; choose another name")
 
 
-def _uncertainty_picture(path: Path, values: Any, like: "Picture", scale: int = 1) -> "Picture":
+def uncertainty_picture(path: Path, values: Any, like: "Picture", method: str = "") -> "Picture":
     """Floats where the format holds them. Else whole numbers: deviations in the image's units, probabilities of 255."""
     import numpy as np
 
     from applications.images.arrays import colour_channels, to_dtype
 
-    layers = colour_channels(values)  # As alpha, a small deviation would hide the whole map.
+    scale, suffix = 255 if method == "ising" else 1, path.suffix.lower()
+    # As alpha, a small deviation would hide the whole map.
+    layers = np.atleast_3d(values) if like.is_cmyk else colour_channels(values)
     values = layers[..., 0] if layers.shape[2] == 1 else layers
-    if path.suffix.lower() in (".npy", ".tif", ".tiff"):
-        return applications.Picture(values.astype(np.float32))
-    if scale == 1 and like.pixels.dtype.kind == "f":
-        raise ValueError(f"{path} cannot hold the uncertainty of a float image; use .npy or .tif")
+    if suffix in (".npy", ".tif", ".tiff", ".zarr"):
+        return applications.Picture(values.astype(np.float32), is_cmyk=layers.shape[2] == 4 and suffix != ".npy")
+    if scale == 1 and (like.pixels.dtype.kind == "f" or like.is_cmyk):
+        kind = "CMYK" if like.is_cmyk else "float"
+        raise ValueError(f"{path} cannot hold the uncertainty of a {kind} image; use .npy or .tif")
     dtype = np.uint16 if scale == 1 and like.pixels.dtype.itemsize > 1 else np.uint8
     return applications.Picture(to_dtype(values * scale, np.dtype(dtype)))
 
@@ -177,13 +192,14 @@ def _links_picture(picture: "Picture", hole: Any, curved: bool) -> "Picture":
     return applications.Picture(draw_links(without_inks(picture).pixels, hole, links))
 
 
-def _describe(done: "Restoration", before: "Picture", hole: Any, seconds: float) -> tuple[dict[str, Any], str]:
+def count_changes(before: Any, after: Any) -> int:
+    """The number of pixels that differ in any channel."""
+    return int((after != before).reshape(*after.shape[:2], -1).any(axis=2).sum())
+
+
+def describe(command: str, done: "Restoration", pixels: int, seconds: float) -> tuple[dict[str, Any], str]:
     """The report, for JSON and in words."""
-    if hole is None:
-        changed = (done.image != before.pixels).reshape(*done.image.shape[:2], -1).any(axis=2)
-        counted, verb, pixels = "changed_pixels", "changed", int(changed.sum())
-    else:
-        counted, verb, pixels = "hole_pixels", "filled", int(hole.sum())
+    counted, verb = ("changed_pixels", "changed") if command == "denoise" else ("hole_pixels", "filled")
     engine = None if done.engine is None else engine_name(type(done.engine))
     what = {"method": done.method, "parameters": dict(done.parameters), "engine": engine}
     report = {**what, counted: pixels, **run_report(done.result), "seconds": seconds}
@@ -193,6 +209,8 @@ def _describe(done: "Restoration", before: "Picture", hole: Any, seconds: float)
 def _choices(done: "Restoration") -> str:
     """What "auto" chose."""
     shares = [
-        f"{name} {done.parameters[name]['pixels']:,}" for name in ("adaptive", "kawai") if name in done.parameters
+        f"{name} {done.parameters[name]['pixels']:,}"
+        for name in ("adaptive", "kawai")
+        if "pixels" in done.parameters.get(name, ())
     ]
     return f" ({', '.join(shares)})" if shares else ""

@@ -16,6 +16,7 @@ from applications.cli.progress import count_progress, show_progress
 from applications.cli.record import Record
 from applications.cli.reporting import print_json
 from applications.cli.restoring import Files, Recipe, Restored, load, restore, save
+from applications.cli.tiled import is_folder, is_tiled, restore_tiled
 
 if TYPE_CHECKING:
     from applications.jobs import Workers
@@ -29,37 +30,43 @@ def run(recipe: Recipe, files: Files, *, jobs: int | None, scheduler: str | None
 
     workers = Workers(jobs, scheduler)
     recipe.check()
-    if files.image.is_dir():
+    if is_folder(files.image):
         return _run_folder(recipe, files, workers, force, as_json)
-    _run_file(recipe, files, workers, as_json)
+    restored = (restore_tiled if is_tiled(recipe, files) else _restore_whole)(recipe, files, workers)
+    report = save(restored, files)
+    if as_json:
+        print_json(report)
+    else:
+        _announce(restored, files)
     return 0
 
 
-def _run_file(recipe: Recipe, files: Files, workers: "Workers", as_json: bool) -> None:
+def _restore_whole(recipe: Recipe, files: Files, workers: "Workers") -> Restored:
     arguments = load(files)
     is_here = workers.jobs is None and workers.scheduler is None
     with show_progress(recipe.task.capitalize()) as callback:
         work = partial(restore, recipe, callback=callback if is_here else None)
         [(_, restored)] = workers.run(work, {files.image: arguments})
-        if isinstance(restored, Exception):
-            raise restored
-        report = save(restored, files)
-    if as_json:
-        print_json(report)
-    else:
-        _announce(restored, files)
+    if not isinstance(restored, Restored):
+        raise restored
+    return restored
 
 
 def _run_folder(recipe: Recipe, folders: Files, workers: "Workers", force: bool, as_json: bool) -> int:
+    from applications.tiling.zarr_arrays import is_zarr
+
     start = time.perf_counter()
     plan = plan_folder(folders)
     make_output_folders(folders)
     reports = {image: _failure(image, error) for image, error in plan.refused.items()}
     with closing(Record(folders.outputs["output"], recipe)) as record:
-        waiting = {}
+        waiting, tiled = {}, {}
         for image, files in plan.images.items():
-            if record.is_finished(files) and not force:
+            # The record sums files, so it cannot tell whether a Zarr array has changed.
+            if record.is_finished(files) and not force and not any(map(is_zarr, files.paths)):
                 reports[image] = {"status": "skipped", "output": str(files.outputs["output"])}
+            elif is_tiled(recipe, files):
+                tiled[image] = files
             else:
                 waiting[image] = files
         results = workers.run(partial(restore, recipe), _Loading(waiting))
@@ -67,6 +74,12 @@ def _run_folder(recipe: Recipe, folders: Files, workers: "Workers", force: bool,
             for image, restored in results:
                 reports[image] = _finish(restored, waiting[image], record, as_json)
                 advance()
+        for image, files in tiled.items():  # One at a time, since each can keep all the workers busy.
+            try:
+                restored = restore_tiled(recipe, files, workers)
+            except Exception as error:
+                restored = error
+            reports[image] = _finish(restored, files, record, as_json)
     tally = Counter(report["status"] for report in reports.values())
     counts = {status: tally[status] for status in ("written", "skipped", "failed")}
     seconds = time.perf_counter() - start

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.denoising.model import DenoisingModel, Fitted, finite_image
-from applications.images.arrays import colour_channels, positive_number
+from applications.denoising.model import DenoisingModel, Fitted, finite_image, noisy_channels
+from applications.images.arrays import positive_number
 from gmodels import FactorGraph, GaussianLinear, GaussianUnary, grid_windows
 from gmodels._arrays import Array
 from inference.learning.clipping import Clipping
@@ -31,7 +31,12 @@ _SMALLEST, _LARGEST = 1e-140, 1e140
 
 
 def adaptive_model(
-    image: ArrayLike, *, sigma: float | None = None, clipped: bool | None = None, rounds: int = len(ROUNDS)
+    image: ArrayLike,
+    *,
+    sigma: float | None = None,
+    clipped: bool | None = None,
+    rounds: int = len(ROUNDS),
+    has_alpha: bool | None = None,
 ) -> DenoisingModel:
     """Build the graph of ``denoise(method="adaptive")``.
 
@@ -47,6 +52,8 @@ def adaptive_model(
         darkens highlights, which is then undone. By default, an extreme is a limit if values pile up on it.
     rounds : {1, 2, 3}
         The rounds of learning. Fewer are faster, and leave more noise.
+    has_alpha : bool, optional
+        As in `denoise`.
 
     Examples
     --------
@@ -57,28 +64,37 @@ def adaptive_model(
     (20.0, True)
     """
     pixels = finite_image(image)
-    return fit_adaptive(pixels, sigma=sigma, clipped=clipped, rounds=rounds).build(pixels)
+    return fit_adaptive(pixels, sigma=sigma, clipped=clipped, rounds=rounds, has_alpha=has_alpha).build(pixels)
 
 
 def fit_adaptive(
-    pixels: Array, *, sigma: float | None = None, clipped: bool | None = None, rounds: int = len(ROUNDS)
+    pixels: Array,
+    *,
+    sigma: float | None = None,
+    clipped: bool | None = None,
+    rounds: int = len(ROUNDS),
+    has_alpha: bool | None = None,
 ) -> Fitted[DenoisingModel]:
     if isinstance(rounds, bool) or rounds not in range(1, len(ROUNDS) + 1):
         raise ValueError(f"rounds must be a whole number from 1 to {len(ROUNDS)}, not {rounds!r}")
     if clipped not in (None, False, True):
         raise ValueError(f"clipped must be True, False or None, not {clipped!r}")
-    noisy = colour_channels(pixels).astype(np.float64)
-    sigma = noise_level(colour_channels(pixels)) if sigma is None else positive_number("sigma", sigma, allow_zero=True)
+    noisy = noisy_channels(pixels, has_alpha).astype(np.float64)
+    sigma = (
+        noise_level(noisy_channels(pixels, has_alpha))
+        if sigma is None
+        else positive_number("sigma", sigma, allow_zero=True)
+    )
     if clipped is None:
         clipping = Clipping.seen_in(noisy)
     else:
         clipping = Clipping(noisy.min(), noisy.max()) if clipped else Clipping()
     parameters = {"sigma": sigma, "clipped": clipping != Clipping(), "rounds": int(rounds)}
-    return Fitted(parameters, partial(_build, parameters, clipping))
+    return Fitted(parameters, partial(_build, parameters, clipping, has_alpha))
 
 
-def _build(parameters: dict[str, Any], clipping: Clipping, pixels: Array) -> DenoisingModel:
-    noisy = np.ascontiguousarray(np.moveaxis(colour_channels(pixels), 2, 0), dtype=np.float64)
+def _build(parameters: dict[str, Any], clipping: Clipping, has_alpha: bool | None, pixels: Array) -> DenoisingModel:
+    noisy = np.ascontiguousarray(np.moveaxis(noisy_channels(pixels, has_alpha), 2, 0), dtype=np.float64)
     sigma, largest = parameters["sigma"], float(np.abs(noisy).max())
     if max(largest, sigma) > _LARGEST:
         raise ValueError(f"the image's values and sigma must be below {_LARGEST:g}; scale the image down")

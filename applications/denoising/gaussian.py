@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.denoising.model import DenoisingModel, Fitted, finite_image
-from applications.images.arrays import colour_channels, positive_number
+from applications.denoising.model import DenoisingModel, Fitted, finite_image, noisy_channels
+from applications.images.arrays import positive_number
 from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, Parameter, grid_edges
 from gmodels._arrays import Array, Floats
 from inference.errors import quietly
@@ -24,7 +24,9 @@ _SIDE, _SQUARES = 64, 4
 _NEGLIGIBLE = 1e-4
 
 
-def gaussian_model(image: ArrayLike, *, sigma: float | None = None, alpha: float | None = None) -> DenoisingModel:
+def gaussian_model(
+    image: ArrayLike, *, sigma: float | None = None, alpha: float | None = None, has_alpha: bool | None = None
+) -> DenoisingModel:
     """Build the graph of ``denoise(method="gaussian")``.
 
     Parameters
@@ -35,24 +37,32 @@ def gaussian_model(image: ArrayLike, *, sigma: float | None = None, alpha: float
         patches, because EM on so plain a prior takes part of the noise for texture, or texture for noise.
     alpha : float, optional
         The precision between neighbours. By default it is learnt by EM.
+    has_alpha : bool, optional
+        As in `denoise`.
     """
     pixels = finite_image(image)
-    return fit_gaussian(pixels, sigma=sigma, alpha=alpha).build(pixels)
+    return fit_gaussian(pixels, sigma=sigma, alpha=alpha, has_alpha=has_alpha).build(pixels)
 
 
-def fit_gaussian(pixels: Array, *, sigma: float | None = None, alpha: float | None = None) -> Fitted[DenoisingModel]:
-    noisy = np.moveaxis(colour_channels(pixels), 2, 0).astype(np.float64)
+def fit_gaussian(
+    pixels: Array, *, sigma: float | None = None, alpha: float | None = None, has_alpha: bool | None = None
+) -> Fitted[DenoisingModel]:
+    noisy = np.moveaxis(noisy_channels(pixels, has_alpha), 2, 0).astype(np.float64)
     spread = float(noisy.std()) or 1.0
-    sigma = noise_level(colour_channels(pixels)) if sigma is None else positive_number("sigma", sigma, allow_zero=True)
+    sigma = (
+        noise_level(noisy_channels(pixels, has_alpha))
+        if sigma is None
+        else positive_number("sigma", sigma, allow_zero=True)
+    )
     deviation = max(sigma, _NEGLIGIBLE * spread)
     if alpha is None:
         alpha = _learn_alpha((_sample(noisy) - noisy.mean()) / spread, deviation / spread) / spread**2
     parameters = {"sigma": sigma, "alpha": positive_number("alpha", alpha)}
-    return Fitted(parameters, partial(_build, parameters, deviation))
+    return Fitted(parameters, partial(_build, parameters, deviation, has_alpha))
 
 
-def _build(parameters: dict[str, float], deviation: float, pixels: Array) -> DenoisingModel:
-    noisy = np.moveaxis(colour_channels(pixels), 2, 0).astype(np.float64)
+def _build(parameters: dict[str, float], deviation: float, has_alpha: bool | None, pixels: Array) -> DenoisingModel:
+    noisy = np.moveaxis(noisy_channels(pixels, has_alpha), 2, 0).astype(np.float64)
     graph = FactorGraph()
     x = graph.add_continuous(noisy.shape)
     graph.add(GaussianUnary(x, noisy, precision=deviation**-2))

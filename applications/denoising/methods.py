@@ -9,8 +9,8 @@ from applications._choices import check_choices
 from applications.denoising.adaptive import adaptive_model
 from applications.denoising.gaussian import gaussian_model
 from applications.denoising.ising import IsingModel, ising_model
-from applications.denoising.model import DenoisingModel, finite_image
-from applications.images.arrays import two_levels
+from applications.denoising.model import DenoisingModel, finite_image, noisy_channels
+from applications.images.arrays import as_image, two_levels
 from applications.restoration import Restoration
 from applications.tiling.windows import is_dask
 from inference import Callback, Engine
@@ -30,6 +30,7 @@ def denoise(
     engine: Engine | None = None,
     callback: Callback | None = None,
     uncertainty: bool = False,
+    has_alpha: bool | None = None,
     tile: int | None = None,
     **options: Any,
 ) -> Restoration:
@@ -48,6 +49,9 @@ def denoise(
         Passed to the engine. Not with tiles.
     uncertainty : bool
         Whether to fill in `Restoration.uncertainty`.
+    has_alpha : bool, optional
+        By default the last of two or four channels is alpha, and is left as it is. False denoises them all, as CMYK
+        or four bands need. For "ising", a level is a whole pixel either way.
     tile : int, optional
         Work in overlapping tiles of this side, a multiple of 16, so that memory follows the tile and not the image.
         A Dask array always is, by default in tiles of 512.
@@ -68,10 +72,17 @@ def denoise(
         from applications.tiling.denoising import plan_denoising  # It imports this module.
         from applications.tiling.restoring import restore_in_tiles
 
-        choices = {"method": method, "engine": engine, "uncertainty": uncertainty, "tile": tile}
+        choices = {"method": method, "engine": engine, "uncertainty": uncertainty, "has_alpha": has_alpha, "tile": tile}
         return restore_in_tiles(plan_denoising, {"image": image}, callback, choices | options)
     method = choose_method(image, method, engine, options)
-    return solve(METHODS[method](image, **options), method, engine, callback, uncertainty)
+    model = METHODS[method](image, **options, **alpha_option(image, method, has_alpha))
+    return solve(model, method, engine, callback, uncertainty)
+
+
+def alpha_option(image: ArrayLike, method: str, has_alpha: bool | None) -> dict[str, Any]:
+    if has_alpha is not None:
+        noisy_channels(as_image(image), has_alpha)  # A bad value is refused whatever the method.
+    return {} if method == "ising" else {"has_alpha": has_alpha}
 
 
 def choose_method(image: ArrayLike, method: str | None, engine: Engine | None, options: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.images.arrays import as_image, colour_channels, to_dtype
+from applications.images.arrays import as_image, colour_channels, switch, to_dtype
 from gmodels import FactorGraph
 from gmodels._arrays import Array, Floats, Ints, describe_first
 from inference import Engine, LinearSolve, Result
@@ -48,7 +48,7 @@ class DenoisingModel:
     def to_image(self, state: ArrayLike) -> Array:
         """Return the image of `state`, in the input's shape and dtype."""
         image = np.array(self._image)
-        colour_channels(image)[...] = to_dtype(self.graph._as_state(state, "state")[self.variables], image.dtype)
+        self._restored(image)[...] = to_dtype(self.graph._as_state(state, "state")[self.variables], image.dtype)
         return image
 
     def to_uncertainty(self, result: Result) -> Floats:
@@ -56,8 +56,21 @@ class DenoisingModel:
         if result.variance is None:
             raise ValueError("uncertainty needs an engine that gives variances, such as LinearSolve(variance=True)")
         deviations = np.zeros(self._image.shape)
-        colour_channels(deviations)[...] = np.sqrt(result.variance[self.variables])
+        self._restored(deviations)[...] = np.sqrt(result.variance[self.variables])
         return deviations
+
+    def _restored(self, image: Array) -> Array:
+        return np.atleast_3d(image)[..., : self.variables.shape[2]]
+
+
+def noisy_channels(pixels: Array, has_alpha: bool | None) -> Array:
+    """A view of the channels that are to be denoised."""
+    layers, colours = np.atleast_3d(pixels), colour_channels(pixels)
+    if has_alpha is None:
+        return colours
+    if switch("has_alpha", has_alpha) and colours.shape == layers.shape:
+        raise ValueError(f"alpha is the last of two or four channels, but the image has {layers.shape[2]}")
+    return colours if has_alpha else layers
 
 
 def finite_image(image: ArrayLike) -> Array:

@@ -10,6 +10,7 @@ from pathlib import Path
 from applications.images.arrays import positive_number
 
 MAX_PIXELS = 2**28  # 16,384 x 16,384
+_TILES = ", or work in tiles with --tile 512"
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -36,12 +37,13 @@ class Limits:
         if pixels > most:
             raise UnsupportedImageError(
                 f"it has {pixels:,} pixels, and the limit is {most:,.0f}; raise it with --max-pixels or max_pixels="
+                + _TILES * (self.work is not None)
             )
         needed = math.prod(shape) * bytes_per_value + (self.work(shape) if self.work else 0)
         if needed > (allowed := self.max_memory or machine_memory()):
             raise UnsupportedImageError(
                 f"{'restoring it' if self.work else 'it'} needs about {_in_words(needed)} of memory, and the limit is "
-                f"{_in_words(allowed)}; raise it with --max-memory or max_memory="
+                f"{_in_words(allowed)}; raise it with --max-memory or max_memory=" + _TILES * (self.work is not None)
             )
 
 

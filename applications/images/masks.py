@@ -2,9 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from PIL import ImageColor
@@ -18,6 +19,9 @@ from gmodels._arrays import Array, Bools, box_round
 # Soft edges and JPEG ringing leave a few mid-tones. Many mean a photograph given in the mask's place.
 _MOST_MID_TONES = 0.25
 _LOSSY_TOLERANCE = 0.25
+
+Parts = Callable[[], Iterable[Array]]  # An image too large to hold is read again for each pass over it.
+Rule = Callable[[Array], Bools]
 
 
 class _NotAMaskError(ValueError):
@@ -73,15 +77,25 @@ def read_mask(
     """
     check_mask_options(source=source, colour=colour, tolerance=tolerance, grow=grow)
     pixels = without_inks(read_image(path, page=page, max_pixels=max_pixels, max_memory=max_memory)).pixels
-    if colour is not None and tolerance is None and input_format(Path(path)).lossy:
-        tolerance = _LOSSY_TOLERANCE
+    hole = hole_rule(Path(path), lambda: [pixels], source, colour, tolerance)(pixels)
+    return grow_hole(~hole if invert else hole, grow)
+
+
+def hole_rule(
+    path: Path, parts: Parts, source: str | None, colour: str | Sequence[int] | None, tolerance: float | None
+) -> Rule:
+    """Look over all `parts` of the file's pixels, and return the function that finds the hole in any box of them."""
     try:
-        hole = _SOURCES[source](pixels) if colour is None else _painted(pixels, _as_rgb(colour), tolerance or 0)
+        if colour is None:
+            return _SOURCES[source](parts)
+        if tolerance is None and path.is_file() and input_format(path).lossy:
+            tolerance = _LOSSY_TOLERANCE
+        rule = partial(_painted, _as_rgb(colour), tolerance or 0)
+        if not any(rule(part).any() for part in parts()):
+            warnings.warn(f"{path}: no pixel has the colour {colour}; check it, or raise the tolerance", stacklevel=3)
     except _NotAMaskError as error:
         raise ValueError(f"cannot use {path} as a mask: {error}") from None
-    if colour is not None and not hole.any():
-        warnings.warn(f"{path}: no pixel has the colour {colour}; check it, or raise the tolerance", stacklevel=2)
-    return grow_hole(~hole if invert else hole, grow)
+    return rule
 
 
 def check_mask_options(
@@ -117,45 +131,57 @@ def grow_hole(hole: Bools, distance: float) -> Bools:
     return wider
 
 
-def _marked(pixels: Array) -> Bools:
-    if not np.isfinite(pixels).all() or pixels.min() < 0:
+def _marked(parts: Parts) -> Rule:
+    if any(not np.isfinite(part).all() or part.min() < 0 for part in parts()):
         raise _NotAMaskError("it holds negative, infinite or NaN values; if NaN marks the hole, take the mask from nan")
-    brightness = colour_channels(pixels).max(axis=2)
-    if count_channels(pixels) in (2, 4):
-        is_opaque = _is_bright(pixels[..., -1])
-        brightness = brightness * is_opaque
-        # Else it is a black and white mask, or a photograph, that has a transparent corner.
-        is_layer = is_opaque.mean() < 0.5 or not brightness.any()
-        if is_layer and not is_opaque.all():
-            return is_opaque
-    white = float(brightness.max())
-    mid_tones = np.mean((brightness > 0.25 * white) & (brightness < 0.75 * white))
-    if mid_tones > _MOST_MID_TONES:
+    opaque = _most_opaque(parts)
+
+    def is_opaque(pixels: Array) -> Bools:
+        return np.asarray(pixels[..., -1] > float(opaque) / 2)
+
+    def brightness(pixels: Array) -> Array:
+        brightest: Array = colour_channels(pixels).max(axis=2)
+        return brightest if opaque is None else brightest * is_opaque(pixels)
+
+    def is_mid_tone(pixels: Array) -> Bools:
+        values = brightness(pixels)
+        return np.asarray((values > 0.25 * white) & (values < 0.75 * white))
+
+    white = max(float(brightness(part).max()) for part in parts())
+    # Else it is a black and white mask, or a photograph, that has a transparent corner.
+    if opaque is not None and _share(parts, is_opaque) < (0.5 if white else 1):
+        return is_opaque
+    if (mid_tones := _share(parts, is_mid_tone)) > _MOST_MID_TONES:
         raise _NotAMaskError(
             f"{mid_tones:.0%} of it is neither black nor white; paint the hole white on black, "
             "or take the mask from a colour or from transparency"
         )
-    return _is_bright(brightness)
+    return lambda pixels: np.asarray(brightness(pixels) > white / 2)
 
 
-def _is_bright(values: Array) -> Bools:
-    return np.asarray(values > float(values.max()) / 2)
+def _share(parts: Parts, rule: Rule) -> float:
+    marked, pixels = np.array([(np.count_nonzero(marks), marks.size) for marks in map(rule, parts())]).sum(axis=0)
+    return float(marked / pixels)
 
 
-def _transparent(pixels: Array) -> Bools:
-    if count_channels(pixels) not in (2, 4):
+def _most_opaque(parts: Parts) -> Any:
+    """None if there is no alpha."""
+    return max(part[..., -1].max() for part in parts()) if count_channels(next(iter(parts()))) in (2, 4) else None
+
+
+def _transparent(parts: Parts) -> Rule:
+    if (opaque := _most_opaque(parts)) is None:
         raise _NotAMaskError("it has no transparency; save it with an alpha channel")
-    opacity = pixels[..., -1]
-    return np.asarray((opacity < opacity.max()) | (opacity == 0))
+    return lambda pixels: np.asarray((pixels[..., -1] < opaque) | (pixels[..., -1] == 0))
 
 
-def _not_numbers(pixels: Array) -> Bools:
-    if pixels.dtype.kind != "f":
-        raise _NotAMaskError(f"its pixels are {pixels.dtype}, and only floats can be NaN")
-    return np.asarray(np.isnan(np.atleast_3d(pixels)).any(axis=2))
+def _not_numbers(parts: Parts) -> Rule:
+    if (dtype := next(iter(parts())).dtype).kind != "f":
+        raise _NotAMaskError(f"its pixels are {dtype}, and only floats can be NaN")
+    return lambda pixels: np.asarray(np.isnan(np.atleast_3d(pixels)).any(axis=2))
 
 
-def _painted(pixels: Array, rgb: tuple[int, ...], tolerance: float) -> Bools:
+def _painted(rgb: tuple[int, ...], tolerance: float, pixels: Array) -> Bools:
     colours, white = colour_channels(pixels), white_of(pixels.dtype)
     if colours.shape[2] not in (1, 3):
         raise _NotAMaskError(f"it has {colours.shape[2]} channels, which make no colour")

@@ -1,9 +1,11 @@
 """`inpaint`: build a method's graph, run an engine, read the image."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from applications._choices import check_choices
@@ -99,7 +101,18 @@ def inpaint(
             arrays["sources"] = sources
         choices = {"method": method, "engine": engine, "uncertainty": uncertainty, "tile": tile}
         return restore_in_tiles(plan_inpainting, arrays, callback, choices | options)
-    return solve(METHODS[method](image, mask, **options), method, engine, callback, uncertainty)
+    done = solve(METHODS[method](image, mask, **options), method, engine, callback, uncertainty)
+    warn_if_inverted(np.count_nonzero(np.asarray(mask)) / np.size(mask), stacklevel=2)
+    return done
+
+
+def warn_if_inverted(missing_share: float, stacklevel: int) -> None:
+    if missing_share > 0.5:
+        warnings.warn(
+            f"the mask covers {min(missing_share, 0.99):.0%} of the image and may be inverted: "
+            "true, or white, marks the missing pixels (--invert-mask swaps them)",
+            stacklevel=stacklevel + 1,
+        )
 
 
 def choose_method(method: str | None, engine: Engine | None, uncertainty: bool, options: dict[str, Any]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from applications.denoising.adaptive import fit_adaptive
 from applications.denoising.gaussian import fit_gaussian
 from applications.denoising.ising import IsingModel, fit_ising
-from applications.denoising.methods import choose_method, solve
+from applications.denoising.methods import alpha_option, choose_method, solve
 from applications.denoising.model import DenoisingModel, Fitted
 from applications.images.picture import count_channels
 from applications.tiling import sampling
@@ -36,6 +36,7 @@ def plan_denoising(
     method: str | None = None,
     engine: Engine | None = None,
     uncertainty: bool = False,
+    has_alpha: bool | None = None,
     tile: int | None = None,
     **options: Any,
 ) -> Plan:
@@ -44,7 +45,7 @@ def plan_denoising(
     sampling.check_image(image)
     sample = _sample(image)
     method = choose_method(sample, method, engine, options)
-    fitted = _FITS[method](sample, **options)
+    fitted = _FITS[method](sample, **options, **alpha_option(sample, method, has_alpha))
     margin, step = _margin(method, fitted.parameters), _PATCH_GRID if method == "adaptive" else 1
     bytes_per_pixel = _BYTES_PER_VALUE[method] * (1 if method == "ising" else count_channels(sample))
     pieces = []

@@ -15,7 +15,7 @@ from applications.inpainting.edge_linking.edges import thinned_edges
 from applications.inpainting.edge_linking.surroundings import Surroundings
 from applications.inpainting.hole import Hole
 from applications.inpainting.methods import METHODS, solve
-from applications.inpainting.model import Filling, InpaintingModel
+from applications.inpainting.model import InpaintingModel
 from applications.restoration import Restoration
 from applications.tiling.layout import Needs
 from gmodels._arrays import Array, Bools, Floats
@@ -41,7 +41,7 @@ class Filler:
     """It is sent to workers."""
 
     method: str
-    build: Callable[..., InpaintingModel | Filling]  # from a window's image and mask, and `sources` if it copies
+    build: Callable[..., Any]  # a model or a filling, from a window's image and mask, and `sources` if it copies
     parameters: Mapping[str, Any]
     needs: Needs
     engine: Engine | None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from applications.inpainting.hole import Hole
-from applications.inpainting.methods import choose_method
+from applications.inpainting.methods import choose_method, warn_if_inverted
 from applications.inpainting.surroundings import NoSourceError
 from applications.restoration import Restoration
 from applications.tiling import sampling
@@ -51,10 +51,12 @@ def plan_inpainting(
     thin, thick = fillers(
         _sample(image, arrays["mask"], holes, hole_pixels), hole_pixels, method, engine, uncertainty, options
     )
+    pieces = lay_out(holes, tile, thin.needs, thick.needs)
+    warn_if_inverted(hole_pixels / area_of(whole(image.shape)), stacklevel=4)
     return Plan(
         arrays=arrays,
         tile=tile,
-        pieces=lay_out(holes, tile, thin.needs, thick.needs),
+        pieces=pieces,
         work=partial(_fill, thin, thick),
         method=method,
         parameters=thick.parameters,

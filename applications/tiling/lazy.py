@@ -47,7 +47,7 @@ def lazy_layers(plan: Plan) -> dict[str, Any]:
             key = label, *(part.start // plan.tile for part in box), *[0] * len(shape[2:])
             under = blocks["image"].window(box) if name == "image" else None
             tasks[key] = partial(assemble, name, shape[2:], box), [patches[n] for n in plan.pieces_in(box)], under
-        needs = {*shared.layers} if patches else {plan.arrays["image"].name}
+        needs = {*shared.layers} if patches else {blocks["image"].name}
         graph = type(shared)({**shared.layers, label: tasks}, {**shared.dependencies, label: needs})
         arrays = require("dask.array", "dask")
         chunks = arrays.core.normalize_chunks((plan.tile, plan.tile, *shape[2:]), shape)
@@ -64,7 +64,7 @@ def look_with_dask(array: Any, boxes: Sequence[Box], look: Callable[[Box, Array]
 
 class _Blocks:
     def __init__(self, array: Any) -> None:
-        self._name, self._dtype = array.name, array.dtype
+        self.name, self._dtype = array.name, array.dtype
         self._edges = [[0, *accumulate(sizes)] for sizes in array.chunks]
 
     def window(self, box: Box) -> tuple[Any, ...]:
@@ -74,7 +74,7 @@ class _Blocks:
     def _parts(self, wanted: tuple[slice, ...], block: tuple[int, ...], cuts: tuple[slice, ...]) -> Any:
         """Tasks that cut from the blocks, nested as `numpy.block` takes them."""
         if len(block) == len(self._edges):
-            return operator.itemgetter(cuts), (self._name, *block)
+            return operator.itemgetter(cuts), (self.name, *block)
         edges, part = self._edges[len(block)], wanted[len(block)]
         return [
             self._parts(wanted, (*block, n), (*cuts, slice(max(part.start - edges[n], 0), part.stop - edges[n])))

@@ -48,6 +48,8 @@ class Patch:
     marks: Bools
     layers: Mapping[str, Array]  # "image" and perhaps "uncertainty", with a row for each mark
     settled: Bools
+    iterations: int
+    converged: bool
 
     @classmethod
     def cut(cls, done: Restoration, piece: Piece, marks: Bools, settled: Bools) -> "Patch":
@@ -55,7 +57,8 @@ class Patch:
         layers = {"image": done.image, "uncertainty": done.uncertainty}
         core = within(piece.core, piece.window)
         kept = {name: layer[core][marks] for name, layer in layers.items() if layer is not None}
-        return cls(piece.core, marks, kept, settled)
+        run = (0, True) if done.result is None else (done.result.iterations, done.result.converged)
+        return cls(piece.core, marks, kept, settled, *run)
 
     def paste(self, name: str, target: Array, box: Box) -> None:
         """Put the layer `name` on `target`, which holds `box` of the image."""

@@ -1,6 +1,5 @@
 """Running a plan now, a few windows at a time. Only this process reads the arrays, so workers need no files."""
 
-import os
 import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -8,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from functools import partial
 from itertools import groupby, islice
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +25,11 @@ class Patches:
     def __init__(self, plan: Plan, folder: Path | None = None) -> None:
         self._plan, self._folder = plan, folder
         self._held: dict[int, Patch] = {}
+        self.most_iterations, self.converged = 0, True
 
     def __setitem__(self, number: int, patch: Patch) -> None:
+        self.most_iterations = max(self.most_iterations, patch.iterations)
+        self.converged &= patch.converged
         if self._folder is None:
             self._held[number] = patch
         else:
@@ -43,15 +46,20 @@ class Patches:
 
 
 def run_plan(
-    plan: Plan, workers: Workers, folder: Path | None = None, advance: Callable[[], None] = lambda: None
+    plan: Plan,
+    workers: Workers,
+    *,
+    folder: Path | None = None,
+    memory: float = inf,
+    advance: Callable[[], None] = lambda: None,
 ) -> Patches:
     """Do every piece, on threads unless `workers` names a place. Of each kind of warning, the first is issued."""
     patches, kinds = Patches(plan, folder), set()
     for _, stage in groupby(range(len(plan.pieces)), key=lambda number: plan.pieces[number].stage):
         tasks, work = _Tasks(plan, list(stage), patches), partial(_do_and_listen, plan.work)
         if workers == Workers():
-            fitting = int(allowance(plan.tile) // max(plan.pieces[number].cost for number in tasks))
-            outcomes = _on_threads(work, tasks, max(1, min(fitting, thread_count(), os.cpu_count() or 1)))
+            fitting = int(min(allowance(plan.tile), memory) // max(plan.pieces[number].cost for number in tasks))
+            outcomes = _on_threads(work, tasks, max(1, min(fitting, thread_count())))
         else:
             outcomes = workers.run(work, tasks)
         with closing(outcomes):

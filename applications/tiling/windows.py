@@ -26,6 +26,17 @@ class Readable(Protocol):
     def __getitem__(self, box: Box, /) -> Any: ...
 
 
+class Computed:
+    """A `Readable` whose boxes come from a function. They must lie within it."""
+
+    def __init__(self, size: Sequence[int], compute: Callable[[Box], Array]) -> None:
+        corner = compute(whole((1, 1)))
+        self.shape, self.dtype, self._compute = (*size[:2], *corner.shape[2:]), corner.dtype, compute
+
+    def __getitem__(self, box: Box) -> Array:
+        return self._compute(box)
+
+
 def is_dask(array: object) -> bool:
     """It does not import Dask: whoever has such an array has done that."""
     return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))

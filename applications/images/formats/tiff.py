@@ -22,20 +22,26 @@ from applications.images.picture import Picture, count_channels
 
 _NUMBER_TYPES = [np.dtype(code).name for code in np.typecodes["AllInteger"] + "efd"]
 _CMYK = 1  # as TIFF numbers its sets of inks
-_FAX_COMPRESSIONS = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
+FAX_COMPRESSIONS = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 
 
 def _read(path: Path, request: Request) -> Picture:
     with TiffFile(path) as file:
         page = choose_page(file, request)
         request.limits.admit((page.imagelength, page.imagewidth, page.samplesperpixel), np.dtype(page.dtype).itemsize)
-        return upright_picture(
-            _decode(page, path),
-            orientation=page.tags.valueof("Orientation"),
-            colour_profile=page.tags.valueof("InterColorProfile"),
-            resolution=_resolution(page),
-            is_cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
-        )
+        check_page(page, path)
+        return to_picture(page, _decode(page, path))
+
+
+def to_picture(page: TiffPage, samples: NDArray[Any]) -> Picture:
+    """The picture that stored `samples` show: all of the page, or a box of it. They may be overwritten."""
+    return upright_picture(
+        _to_pixels(page, samples),
+        orientation=page.tags.valueof("Orientation"),
+        colour_profile=page.tags.valueof("InterColorProfile"),
+        resolution=_resolution(page),
+        is_cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
+    )
 
 
 def choose_page(file: TiffFile, request: Request) -> TiffPage:
@@ -50,17 +56,23 @@ def choose_page(file: TiffFile, request: Request) -> TiffPage:
     return pages[request.choose_page(len(pages))]
 
 
-def _decode(page: TiffPage, path: Path) -> NDArray[Any]:
+def check_page(page: TiffPage, path: Path) -> None:
+    """Refuse what cannot be read faithfully, before decoding it."""
     _check_channels(page)
     if np.add(page.dataoffsets, page.databytecounts).max() > path.stat().st_size:
         raise ValueError("it is cut short")
+
+
+def _decode(page: TiffPage, path: Path) -> NDArray[Any]:
     samples: NDArray[Any]
-    if page.compression in _FAX_COMPRESSIONS:  # tifffile's decoder silently blanks parts of some scans
+    if page.compression in FAX_COMPRESSIONS:  # tifffile's decoder silently blanks parts of some scans
         samples = imagecodecs.tiff_decode(path.read_bytes(), index=page.index)
     else:
         samples = page.asarray()
-    if page.axes.startswith("S"):
-        samples = np.moveaxis(samples, 0, -1)
+    return np.moveaxis(samples, 0, -1) if page.axes.startswith("S") else samples
+
+
+def _to_pixels(page: TiffPage, samples: NDArray[Any]) -> NDArray[Any]:
     if page.photometric == PHOTOMETRIC.PALETTE:
         return _palette(page)[samples.astype(np.uint16)]
     if not isinstance(page.bitspersample, int):
@@ -112,10 +124,15 @@ def _resolution(page: TiffPage) -> tuple[float, float] | None:
 
 
 def _write(file: BinaryIO, picture: Picture) -> None:
+    write_like(file, picture, picture.pixels)
+
+
+def write_like(file: BinaryIO, picture: Picture, data: Any, **layout: Any) -> None:
+    """Write `data`, which is an array or its tiles, with the channels and metadata of `picture`."""
     channels = count_channels(picture.pixels)
     imwrite(
         file,
-        picture.pixels,
+        data,
         photometric="separated" if picture.is_cmyk else "rgb" if channels > 2 else "minisblack",
         planarconfig="contig" if channels > 1 else None,
         extrasamples=["unassalpha"] if channels in (2, 4) and not picture.is_cmyk else None,
@@ -123,6 +140,7 @@ def _write(file: BinaryIO, picture: Picture) -> None:
         iccprofile=picture.colour_profile,
         resolution=picture.resolution,
         metadata=None,
+        **layout,
     )
 
 
