@@ -73,7 +73,7 @@ def crowd(pages: int) -> None:
 
 if __name__ == "__main__":
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--pages", type=int, default=IMAGES, help="how many images each rater of the crowd scores")
+    parser.add_argument("--pages", type=int, default=20, help="how many images each rater of the crowd scores")
     options = parser.parse_args()
     compare_maps()
     crowd(options.pages)

@@ -128,8 +128,12 @@ def _whole_sets(ratings: Ratings) -> Array:
         raise ValueError(f"only {ratings.methods[0]} has been rated, and a comparison needs two methods")
     whole = ~np.isnan(ratings.scores).any(axis=2)
     if not whole.any():
-        methods = ", ".join(ratings.methods[:12]) + ", ..." * (len(ratings.methods) > 12)
-        raise ValueError(f"no rater has scored all the methods ({methods}) on any one image, so none can be compared")
+        counts = np.count_nonzero(~np.isnan(ratings.scores), axis=(0, 1))
+        rarest = ratings.methods[int(counts.argmin())]  # perhaps a misspelling of another
+        raise ValueError(
+            f"no rater has scored all the methods on any one image; the least rated of the {len(counts)} is "
+            f"{rarest!r}, with {counts.min()} of the {ratings.count} ratings"
+        )
     return np.asarray(whole)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.evaluation.metrics import rmse
+from applications.evaluation.metrics import rmse, usual_range
 from applications.evaluation.survey.names import name_key, tidy_name
 from applications.evaluation.survey.pictures import colours_like, encode_pictures
 from applications.evaluation.survey.store import Exhibit, write_store
@@ -45,7 +45,7 @@ def create_survey(
     masks : mapping, optional
         The holes, true or white, of any of the inputs. A hole is marked on its input, and RMSE is taken over it.
     originals : mapping, optional
-        The undamaged images of any of the inputs, for RMSE. Raters never see them.
+        The undamaged images of any of the inputs, for RMSE, which is in levels of 255. Raters never see them.
     title, question : str
         What raters read.
     progress : callable, optional
@@ -134,7 +134,8 @@ def _pixels(source: Source, role: str) -> Array:
 
 
 def _error(original: Array, result: Array, hole: Array | None) -> float:
+    """In levels of 255 whatever the type, so that the errors of different images can be averaged."""
     first, second = colours_like(original, original), colours_like(result, original)
     if 1 in (first.shape[2], second.shape[2]):  # grey, saved as RGB by one of the programs
         first, second = np.broadcast_arrays(first, second)
-    return rmse(first, second, mask=hole)
+    return rmse(first, second, mask=hole) * (255 / usual_range(original))

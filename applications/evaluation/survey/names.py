@@ -11,5 +11,5 @@ def tidy_name(name: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """Equal for names that differ only in letter case or spacing."""
-    return tidy_name(name).casefold()
+    """Equal for names that differ only in letter case, spacing or the width of their letters."""
+    return unicodedata.normalize("NFKC", tidy_name(name)).casefold()

@@ -4,12 +4,13 @@ import math
 import os
 import warnings
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from applications.evaluation.csv_files import write_csv
-from applications.evaluation.survey.names import tidy_name
+from applications.evaluation.survey.names import name_key, tidy_name
 from applications.evaluation.survey.ratings import SCORES, Ratings, gather_ratings
 from applications.evaluation.survey.store import is_database, open_store
 from applications.evaluation.survey.tables import parse_number, read_table
@@ -67,7 +68,7 @@ def _read_store(path: Path) -> Ratings:
 
 def _read_csv(path: Path) -> Ratings:
     table = read_table(path, _COLUMNS, ["rmse"])
-    mark = table.decimal_mark("rmse")
+    mark, key_of = table.decimal_mark("rmse"), cache(name_key)
     spellings: dict[str, dict[str, str]] = defaultdict(dict)  # The first spelling of a name stands for all.
     scores: dict[tuple[str, str, str], int] = {}
     errors: dict[tuple[str, str], float] = {}
@@ -80,7 +81,7 @@ def _read_csv(path: Path) -> Ratings:
                 continue
             if score is not None and (blank := [column for column in _COLUMNS if not row[column]]):
                 raise ValueError(f"the {blank[0]} is empty; fill it in, or delete the row")
-            rater, image, method = (spellings[key].setdefault(row[key].casefold(), row[key]) for key in _COLUMNS[:3])
+            rater, image, method = (spellings[key].setdefault(key_of(row[key]), row[key]) for key in _COLUMNS[:3])
             if score is not None and (earlier := scores.setdefault((image, rater, method), score)) != score:
                 raise ValueError(f"{rater} scores {method} on {image} {score} here and {earlier} above; keep one")
             if error is not None and abs(errors.setdefault((image, method), error) - error) > _ROUNDING * error:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -45,7 +46,7 @@ class Table:
 
 def parse_number(cell: str, mark: str) -> float | None:
     """The value of a number that is not negative, with this decimal mark and perhaps grouped digits; or None."""
-    other = ",."[mark == ","]
+    cell, other = unicodedata.normalize("NFKC", cell), ",."[mark == ","]
     if re.fullmatch(_GROUPED.format(other, re.escape(mark)), cell):
         cell = re.sub(rf"[{other} '\u2019]", "", cell)
     plain = cell.replace(mark, ".")
@@ -116,5 +117,8 @@ def _decode(path: Path) -> str:
         if encoding != "utf-8-sig" or 0 in content:
             raise ValueError(f"{path} is neither a survey nor text; save the ratings as CSV in UTF-8") from error
     # Only the spelling of names hangs on this guess.
-    warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252; check the names", stacklevel=1)
-    return content.decode("cp1252", "backslashreplace")
+    odd = [each for each in content.decode("utf-8", "replace") if not each.isascii()]
+    is_damaged = 2 * odd.count("\ufffd") < len(odd)
+    guess = "UTF-8 with stray bytes" if is_damaged else "Windows-1252"
+    warnings.warn(f"{path} was read as {guess}; if names look wrong, save it again as UTF-8", stacklevel=1)
+    return content.decode("utf-8-sig" if is_damaged else "cp1252", "backslashreplace")

@@ -77,6 +77,7 @@ let enlarged = 0;
 function enlarge(index) {
   enlarged = (index + pictures.length) % pictures.length;
   const { src, alt, naturalWidth, naturalHeight } = pictures[enlarged];
+  if (!naturalWidth) return;
   if (!dialog.open) dialog.showModal();
   const view = dialog.querySelector(".view");
   const fit = Math.min(view.offsetWidth / naturalWidth, view.offsetHeight / naturalHeight);

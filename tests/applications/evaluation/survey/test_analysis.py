@@ -144,7 +144,7 @@ def test_thin_ratings_still_give_a_report(tmp_path, scores, groups, figures, wor
     [
         ([[[NAN, NAN]]], {}, "no ratings yet"),
         ([[[3]]], {}, "needs two methods"),
-        ([[[3, NAN], [NAN, 4]]], {}, "no rater has scored all the methods"),
+        ([[[3, NAN], [3, NAN], [NAN, 4]]], {}, "no rater has scored all the methods.* 'm1', with 1 of the 3"),
         ([[[3, 4]]], {"draws": 0}, "draws must be"),
     ],
 )

@@ -101,12 +101,13 @@ def test_transparency_shows_a_chequerboard_and_nan_a_hole(create):
 
 def test_a_diverged_result_is_not_taken_for_another_scale(create):
     errors = create(RAMP / 255, RAMP / 255, RAMP / 255 + 1e6 * HOLE, mask=HOLE, original=RAMP / 255)[2]
-    assert errors == pytest.approx([0, 1e6])
+    assert errors == pytest.approx([0, 255e6])
 
 
-def test_rmse_is_over_the_hole(create):
-    errors = create(RAMP, RAMP + 3 * HOLE.astype(np.uint8), np.where(HOLE, RAMP, 0), mask=HOLE, original=RAMP)[2]
-    assert errors == [3, 0]
+@pytest.mark.parametrize("kind", KINDS)
+def test_rmse_is_over_the_hole_and_in_levels_of_255(create, kind):
+    results = RAMP + 3 * HOLE.astype(np.uint8), np.where(HOLE, RAMP, 0)
+    assert create(RAMP, *results, mask=HOLE, original=KINDS[kind])[2] == pytest.approx([3, 0], abs=1e-9)
 
 
 @pytest.mark.parametrize(

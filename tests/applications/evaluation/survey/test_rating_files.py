@@ -22,6 +22,7 @@ VARIANTS = {
     "capitals": HEADER.upper() + BODY,
     "names in either case": PLAIN.replace("Zoë,wall,y", "ZOË,Wall,y").replace("r2,wall,x", "r2,wall,X"),
     "decomposed accent": PLAIN.replace("Zoë,wall,y", "Zoe\u0308,wall,y"),
+    "full width": PLAIN.replace("r2,wall,x,5,1.5", "r2,wall,\uff58,\uff15,\uff11\uff0e\uff15"),
     "title": "Ratings; rater, image and score\n\n" + PLAIN,
     "sep line": "sep=;\n" + SEMICOLONS,
     "empty rows": "\n,,,,\n" + PLAIN.replace("\n", "\n\n , ,,,\n"),
@@ -56,6 +57,11 @@ def test_variants_read_the_same(read, variant):
 def test_a_row_that_is_no_rating_is_skipped_aloud(read):
     with pytest.warns(UserWarning, match="ignored line 5 and 1 more"):
         assert read(PLAIN + "r3;wall;x;4\nExported on Monday\n").count == 3
+
+
+def test_a_stray_byte_spoils_no_other_name(read):
+    with pytest.warns(UserWarning, match="stray bytes"):
+        assert read(PLAIN.encode().replace(b"r2", b"r\xff")).raters == ("r\\xff", "Zoë")
 
 
 def test_a_code_page_is_guessed_aloud(read):
