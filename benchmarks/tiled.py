@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -21,7 +22,7 @@ from PIL import Image, ImageDraw
 from skimage import data
 
 from applications import denoise, inpaint, read_image, read_mask, write_image
-from applications.images.degradations import add_noise, flip_pixels, hole_mask, text_mask
+from applications.images.degradations import add_noise, flip_pixels, hole_mask, scratch_mask, text_mask
 from benchmarks._harness import grey, reference_data
 
 TILE = 512
@@ -111,10 +112,15 @@ def step_across_tiles(image: np.ndarray, where: np.ndarray) -> float:
 
 def compare(name: str, restore: Callable, clean: np.ndarray, hole: np.ndarray | None, pictures: Path | None) -> None:
     where = np.ones(clean.shape[:2], bool) if hole is None else hole
-    untiled, tiled = restore().image, restore(tile=TILE).image
+    done, tiled = restore(), restore(tile=TILE).image
+    untiled = done.image
     quality, seam = psnr(untiled, clean, where), step_across_tiles(tiled, where) / step_across_tiles(untiled, where)
     size = " x ".join(map(str, clean.shape[:2]))
-    print(f"| {name} | {size} | {quality:.2f} | {psnr(tiled, clean, where) - quality:+.3f} | {seam:.3f} |", flush=True)
+    row = f"| {name} | {size} | {quality:.2f} | {psnr(tiled, clean, where) - quality:+.3f} | {seam:.3f} |"
+    if done.method in ("criminisi", "wexler", "kawai") or "kawai" in done.parameters:
+        changes = [psnr(restore(seed=seed).image, clean, where) - quality for seed in (1, 2, 3)]
+        row += f" untiled with other seeds: {min(changes):+.3f} to {max(changes):+.3f}"
+    print(row, flush=True)
     if pictures:
         difference = np.clip(128 + 16 * (tiled.astype(int) - untiled), 0, 255).astype(np.uint8)
         write_image(pictures / f"{name}.png", np.hstack([tiled, difference]))
@@ -129,6 +135,7 @@ def sheet(images: list[np.ndarray], side: int) -> np.ndarray:
 
 def quality(pictures: Path | None) -> None:
     folder = reference_data()
+    warnings.filterwarnings("ignore", "the mask covers")
     greys = [image for image in map(grey, sorted((folder / "gray").iterdir())) if len(image) == 512]
     colours = [read_image(path).pixels for path in sorted((folder / "colour").iterdir())]
     documents = [np.tile(grey(path), (2, 1)) for path in sorted((folder / "binary" / "documents").iterdir())]
@@ -144,6 +151,10 @@ def quality(pictures: Path | None) -> None:
     ]:
         clean = sheet(images, side)
         compare(f"{name} noise, {method}", partial(denoise, add_noise(clean, 25), method=method), clean, None, pictures)
+    for name, clean in {"retina": data.retina(), "galaxies": data.hubble_deep_field()}.items():
+        hole = scratch_mask(clean.shape[:2], count=32)
+        compare(f"{name} scratches, auto", partial(inpaint, clean, hole), clean, hole, pictures)
+        compare(f"{name} noise, adaptive", partial(denoise, add_noise(clean, 25)), clean, None, pictures)
     masks = {path.stem: read_mask(path)[:480, :480] for path in (folder / "masks").iterdir()}
     masks["wide holes"] = hole_mask((480, 480), count=3, radius=30)
     others = ("gaussian", "biharmonic", "discrete", "edge-linking", "criminisi", "wexler", "kawai")

@@ -1,7 +1,7 @@
 """Each inpainting method, with its parameters settled on a sample so that every window uses the same."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +11,8 @@ from applications.inpainting.adaptive import Density, learnt_field, usual_rounds
 from applications.inpainting.auto import chosen_model
 from applications.inpainting.biharmonic import thin_plate
 from applications.inpainting.discrete import labelled_field, levels_and_cap, rim_of
-from applications.inpainting.edge_linking.edges import thinned_edges
-from applications.inpainting.edge_linking.surroundings import Surroundings
+from applications.inpainting.edge_linking.method import Contrast, linked
+from applications.inpainting.edge_linking.options import Options, checked_options
 from applications.inpainting.hole import Hole
 from applications.inpainting.methods import METHODS, solve
 from applications.inpainting.model import InpaintingModel
@@ -22,16 +22,17 @@ from gmodels._arrays import Array, Bools, Floats
 from inference import Engine, LinearSolve
 from inference.learning.local_em.patches import LARGEST_PATCH
 
-# Measured peaks, in bytes for each missing pixel: a share that channels have in common, and one for each.
+# Above measured peaks, in bytes for each missing pixel: a share that channels have in common, and one for each.
 _BYTES = {
     "gaussian": (150, 350),
     "biharmonic": (400, 700),
     "adaptive": (1900, 900),
     "edge-linking": (1000, 400),
     "criminisi": (100, 50),
-    "wexler": (400, 400),
-    "kawai": (400, 400),
+    "wexler": (1400, 600),
+    "kawai": (1400, 600),
 }
+_BYTES_DEEP_IN_A_COPIED_HOLE = 400, 400  # There, a pixel brings no more than one patch with it.
 _BYTES_PER_LABEL = 32
 _COPYING = ("criminisi", "wexler", "kawai")
 
@@ -78,23 +79,23 @@ def fillers(
         filler = _SETTLERS[method](filler, sample, hole_pixels, options)
     if method != "auto":
         return filler, filler
-    per_deep_pixel = _needs("kawai", sample.channels).per_missing_pixel
+    per_deep_pixel = _needs("kawai", sample.channels).per_deep_pixel
     thick = replace(
         filler,
         build=partial(chosen_model, adaptive=filler.build, **options),
         parameters={"adaptive": filler.parameters, "seed": options.get("seed", 0)} if hole_pixels else parameters,
-        needs=replace(filler.needs, per_deep_pixel=per_deep_pixel, copies=True, takes_turns=True),
+        needs=replace(filler.needs, per_deep_pixel=per_deep_pixel, copies=True),
     )
     return filler, thick
 
 
 def _needs(method: str, channels: int) -> Needs:
-    shared, each = _BYTES[method]
+    usual, deep = (shared + each * channels for shared, each in (_BYTES[method], _BYTES_DEEP_IN_A_COPIED_HOLE))
     return Needs(
-        per_missing_pixel=shared + each * channels,
+        per_missing_pixel=usual,
+        per_deep_pixel=deep if method in ("wexler", "kawai") else None,
         per_window_pixel=40 + 20 * channels,
         copies=method in _COPYING,
-        takes_turns=method in (*_COPYING, "edge-linking"),
     )
 
 
@@ -136,9 +137,11 @@ def _discrete(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[s
 
 
 def _edge_linking(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[str, Any]) -> Filler:
-    threshold = thinned_edges(Surroundings(sample, filler.parameters["window"]), options.get("threshold")).threshold
-    parameters = {**filler.parameters, "threshold": threshold}
-    return replace(filler, build=partial(filler.build, threshold=threshold), parameters=parameters)
+    usual = filler.parameters
+    checked = checked_options(options.get("threshold"), *(usual[each.name] for each in fields(Options)[1:]))
+    contrast = Contrast.of(sample, checked)
+    build = partial(linked, options=checked, fill=usual["fill"], seed=usual.get("seed"), contrast=contrast)
+    return replace(filler, build=build, parameters={**usual, "threshold": contrast.threshold})
 
 
 _SETTLERS = {

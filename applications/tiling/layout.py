@@ -35,8 +35,7 @@ class Needs:
     per_missing_pixel: float
     per_window_pixel: float
     per_deep_pixel: float | None = None  # where deep pixels are cheaper, given patches to copy
-    copies: bool = False  # It needs a wide window to copy from.
-    takes_turns: bool = False  # Two windows would not agree on their overlap, so one must continue the other.
+    copies: bool = False  # It needs a wide window. Two would not agree on their overlap, so they take turns.
 
 
 def lay_out(survey: Survey, tile: int, thin: Needs, thick: Needs) -> list[Piece]:
@@ -124,7 +123,7 @@ class _Cutter:
 
     def _keeping(self, piece: Piece, core: Box, cells: Bools) -> Piece:
         # Where windows agree, later ones solve the outer cells again, so that they meet no rim that is not there.
-        settled = cells if self._needs.takes_turns else cells & self._is_inner[core]
+        settled = cells if self._needs.copies else cells & self._is_inner[core]
         return replace(piece, cells=cells, settled_cells=settled)
 
     def _piece(self, core: Box, overlap: int, size: int = 0) -> Piece:
@@ -144,7 +143,7 @@ def _in_stages(pieces: Sequence[Piece], first: int, tile: int, needs: Needs) -> 
     staged: list[Piece] = []
     index = BoxIndex(tile)
     for piece in pieces:
-        taken = {staged[number].stage for number in index.meeting(piece.solved)} if needs.takes_turns else ()
+        taken = {staged[number].stage for number in index.meeting(piece.solved)} if needs.copies else ()
         staged.append(replace(piece, stage=next(stage for stage in count(first) if stage not in taken)))
         index.add(piece.core)
     return sorted(staged, key=lambda piece: piece.stage)

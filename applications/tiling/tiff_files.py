@@ -1,5 +1,6 @@
 """TIFF files, read by their tiles or strips and written by tiles."""
 
+import logging
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,8 +23,11 @@ _MOST_PLAIN_BYTES = 0.99 * 2**32  # Noise grows a little when it is compressed.
 
 
 def is_large_and_tiled(path: Path, request: Request) -> bool:
-    """A file that cannot be read is not; whoever reads it says why."""
-    with suppress(Exception):
+    """A file that cannot be read is not; whoever reads it says what is wrong with it."""
+    with ExitStack() as stack, suppress(Exception):
+        logger = logging.getLogger("tifffile")
+        stack.callback(setattr, logger, "disabled", logger.disabled)
+        logger.disabled = True
         if path.is_file():
             with TiffFile(path) as file:
                 page = choose_page(file, request)

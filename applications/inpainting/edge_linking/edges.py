@@ -24,6 +24,7 @@ class Edges:
     gradients: Points
     channel: Ints  # The one that changes most.
     threshold: float  # In the image's units.
+    noise: float  # Its deviation, likewise.
 
     def normals(self, sites: Ints) -> Points:
         """The directions from dark to light."""
@@ -37,14 +38,14 @@ class Edges:
         return cosines
 
 
-def thinned_edges(near: Surroundings, threshold: float | None) -> Edges:
+def thinned_edges(near: Surroundings, threshold: float | None, noise: float | None = None) -> Edges:
     is_seen = near.is_known & near.is_known[near.neighbours].all(axis=0)
     gradients = is_seen * _weighted_sum(near, near.levels, _SOBEL)
 
     # The paper stops at Sobel. In a noisy image that leaves no line to trace, so the gradients are averaged first.
     least = _PAPERS_THRESHOLD if threshold is None else threshold / near.span
-    noise = _CLEAR_OF_NOISE * _noise_deviation(near, is_seen)
-    for _ in range(sum(noise * share > least for share in _NOISE_LEFT)):
+    deviation = _noise_deviation(near, is_seen) if noise is None else noise / near.span
+    for _ in range(sum(_CLEAR_OF_NOISE * deviation * share > least for share in _NOISE_LEFT)):
         gradients = is_seen * _blurred(near, gradients) / np.maximum(_blurred(near, is_seen[None] * 1.0), 1)
 
     strengths = np.abs(gradients.real) + np.abs(gradients.imag)
@@ -60,7 +61,7 @@ def thinned_edges(near: Surroundings, threshold: float | None) -> Edges:
     is_edge[sites[is_peak]] = True
     shifts = (front - back)[is_peak] / (2 * (2 * peak - front - back)[is_peak])  # To the top of a parabola.
     points[sites[is_peak]] += np.clip(shifts, -0.5, 0.5) * STEPS[across[is_peak]]
-    return Edges(is_edge, points, gradients, channel, threshold or least * near.span)
+    return Edges(is_edge, points, gradients, channel, threshold or least * near.span, deviation * near.span)
 
 
 def _weighted_sum(near: Surroundings, values: Floats | Points, weights: Floats | Points) -> Points:

@@ -1,6 +1,6 @@
 """The public functions: find the links, then fill between them."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from numbers import Integral
 from typing import Any, Literal
 
@@ -24,6 +24,23 @@ from applications.inpainting.edge_linking.options import (
 from applications.inpainting.edge_linking.surroundings import Surroundings
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import Filling, InpaintingModel, level_start
+from gmodels._arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """The range and the noise round the holes of an image, for all its windows to share."""
+
+    extremes: Floats  # shape (channels, 2)
+    noise: float
+    threshold: float
+
+    @classmethod
+    def of(cls, hole: Hole, options: Options) -> "Contrast":
+        near = Surroundings(hole, options.window)
+        edges = thinned_edges(near, options.threshold)
+        brightest = near.darkest + near.span * near.levels.max(axis=1, keepdims=True)
+        return cls(np.hstack([near.darkest, brightest]), edges.noise, edges.threshold)
 
 
 def link_edges(
@@ -70,14 +87,27 @@ def link_edges(
         raise ValueError("seed chooses the noise, so it needs noise=True")
     if seed is not None and (not isinstance(seed, Integral) or seed < 0):
         raise ValueError(f"seed must be a whole number from 0, not {seed!r}")
-    if fill == "graph":
-        return _model(Hole(image, mask), options)
+    return linked(image, mask, options=options, fill=fill, seed=int(seed or 0) if noise else None)
 
-    seed = int(seed or 0) if noise else None
-    near, links, parameters = _first_step(Hole(image, mask), options)
+
+def linked(
+    image: ArrayLike,
+    mask: ArrayLike,
+    *,
+    options: Options,
+    fill: str,
+    seed: int | None,
+    contrast: Contrast | None = None,
+) -> Filling | InpaintingModel:
+    """`link_edges`, with checked options. With a seed, it adds noise."""
+    if fill == "graph":
+        return _model(Hole(image, mask), options, contrast)
+    near, links, parameters = _first_step(Hole(image, mask), options, contrast)
     paths = [path_of(link) for link in links]
     values = fill_bands(near, paths, broken_couplings(near, paths), seed=seed)
-    return Filling(near.hole.filled(values, clip=False), parameters | {"fill": fill, "noise": noise, "seed": seed})
+    return Filling(
+        near.hole.filled(values, clip=False), parameters | {"fill": fill, "noise": seed is not None, "seed": seed}
+    )
 
 
 def edge_linking_model(
@@ -146,16 +176,20 @@ def find_links(
     return _first_step(Hole(image, mask), checked_options(threshold, window, cost_limit, angle, weights, curved))[1]
 
 
-def _first_step(hole: Hole, options: Options) -> tuple[Surroundings, tuple[Link, ...], dict[str, Any]]:
-    near = Surroundings(hole, options.window)
-    edges = thinned_edges(near, options.threshold)
+def _first_step(
+    hole: Hole, options: Options, contrast: Contrast | None = None
+) -> tuple[Surroundings, tuple[Link, ...], dict[str, Any]]:
+    near = Surroundings(hole, options.window, contrast.extremes if contrast else None)
+    edges = (
+        thinned_edges(near, contrast.threshold, contrast.noise) if contrast else thinned_edges(near, options.threshold)
+    )
     links = link_ends(near, edge_ends(near, edges), options)
     used = {"threshold": edges.threshold, "weights": list(options.weights), "links": len(links)}
     return near, links, asdict(options) | used
 
 
-def _model(hole: Hole, options: Options) -> InpaintingModel:
-    near, links, parameters = _first_step(hole, options)
+def _model(hole: Hole, options: Options, contrast: Contrast | None = None) -> InpaintingModel:
+    near, links, parameters = _first_step(hole, options, contrast)
     values = np.zeros(near.levels.shape)
     values[:, near.is_known] = known = hole.values(near.pixels[near.is_known])
     graph, f = torn_membrane(near, broken_couplings(near, [path_of(link) for link in links]), near.missing, values)

@@ -28,7 +28,7 @@ class Surroundings:
         The known values as (value - darkest) / span, from 0 to 1. They are 0 at other sites.
     """
 
-    def __init__(self, hole: Hole, window: int) -> None:
+    def __init__(self, hole: Hole, window: int, elsewhere: Floats | None = None) -> None:
         self.hole = hole
         self.half_window = min(window // 2, max(hole.height, hole.width))
         self.pixels = np.append(0, self._grown(self.half_window + BLIND_GAP))
@@ -50,8 +50,9 @@ class Surroundings:
         self.is_known[0] = False
 
         known = hole.values(self.pixels[self.is_known])
-        self.darkest = known.min(axis=1, keepdims=True) if known.size else np.zeros((hole.channels, 1))
-        self.span = float((known - self.darkest).max(initial=0)) or 1.0
+        seen = known if elsewhere is None else np.hstack([known, elsewhere])  # as in `Hole.filled`
+        self.darkest = seen.min(axis=1, keepdims=True) if seen.size else np.zeros((hole.channels, 1))
+        self.span = float((seen - self.darkest).max(initial=0)) or 1.0
         self.levels = np.zeros((hole.channels, len(rows)))
         self.levels[:, self.is_known] = (known - self.darkest) / self.span
 
