@@ -97,7 +97,7 @@ def analyse_ratings(ratings: Ratings, *, draws: int = 10_000, seed: int = 0) -> 
     order = np.argsort(-np.nanmean(scores, axis=1).mean(axis=0).round(10), kind="stable")
     scores, methods = scores[..., order], [ratings.methods[method] for method in order]
     means, image_names = np.nanmean(scores, axis=1), [ratings.images[image] for image in images]
-    errors = np.full(means.shape, np.nan) if ratings.rmse is None else ratings.rmse[np.ix_(images, order)]
+    errors = np.full(means.shape, np.nan) if ratings.rmse is None else ratings.rmse[images][:, order]
 
     pairs, p_values = _test_pairs(means, methods)
     groups = statistics.rank_groups(p_values)

@@ -83,6 +83,7 @@ def test_a_survey_from_start_to_report_by_keyboard(browser, tmp_path):
         browser.find("#name").send_keys(name, Keys.ENTER)
         browser.expect("h1", "Image 1 of 4")
         assert browser.find("#rater").text == name
+        assert "1 to 5 score the outlined result" in browser.find("#help").text
         browser.press("2", Keys.ENTER)  # Results are unscored, so the page stays.
         browser.expect("#count", "1")
         assert browser.find("h1").text == "Image 1 of 4"
