@@ -27,6 +27,8 @@ _MARGIN = 32
 _DECAY_LENGTHS = 8  # After so many, a membrane keeps 0.03% of what a window's edge did to it.
 # Groups of patches start on a grid. A window that starts on it too has the same groups as the whole image.
 _PATCH_GRID = lcm(*(each.step for each in ROUNDS))
+# Each window finds its own colour axes, so neighbours leave different traces of the noise. They meet gradually.
+_FADE = 16
 _ADVICE = "inpaint such pixels first"
 
 
@@ -49,9 +51,11 @@ def plan_denoising(
     margin, step = _margin(method, fitted.parameters), _PATCH_GRID if method == "adaptive" else 1
     bytes_per_pixel = _BYTES_PER_VALUE[method] * (1 if method == "ising" else count_channels(sample))
     pieces = []
-    for core in tiles_of(whole(image.shape), tile):
+    fade = _FADE if method == "adaptive" and count_channels(sample) > 1 else 0
+    for rows, columns in tiles_of(whole(image.shape), tile):
+        core = around((slice(rows.start, rows.stop + fade), slice(columns.start, columns.stop + fade)), 0, image.shape)
         window = around(core, margin, image.shape, step=step)
-        pieces.append(Piece(core, window, window, bytes_per_pixel * area_of(window)))
+        pieces.append(Piece(core, window, window, bytes_per_pixel * area_of(window), fade=fade))
     if margin > tile and (cost := max(piece.cost for piece in pieces)) > allowance(tile):
         raise too_large(f"so much smoothing needs a margin of {margin} pixels round each tile", cost)
     engine = engine or fitted.build(sample[:16, :16]).default_engine(uncertainty)

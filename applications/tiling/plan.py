@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from applications.images.arrays import to_dtype
 from applications.restoration import Restoration
 from applications.tiling.windows import USUAL_TILE, BoxIndex, Readable, common, in_words, shape_of, within
-from gmodels._arrays import Array, Bools, Box
+from gmodels._arrays import Array, Bools, Box, Floats
 from inference import Engine
 
 _USUAL_ALLOWANCE = 1.2e9
@@ -38,6 +39,7 @@ class Piece:
     stage: int = 0  # It takes the patches of earlier stages as known.
     cells: Bools | None = None  # The cells of the core that it keeps, if not all.
     settled_cells: Bools | None = None  # Those that later stages take as known, if not all that it keeps.
+    fade: int = 0  # Cores overlap by this much, and one fades into the next.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,7 @@ class Patch:
     settled: Bools
     iterations: int
     converged: bool
+    fade: int
 
     @classmethod
     def cut(cls, done: Restoration, piece: Piece, marks: Bools, settled: Bools) -> "Patch":
@@ -58,7 +61,7 @@ class Patch:
         core = within(piece.core, piece.window)
         kept = {name: layer[core][marks] for name, layer in layers.items() if layer is not None}
         run = (0, True) if done.result is None else (done.result.iterations, done.result.converged)
-        return cls(piece.core, marks, kept, settled, *run)
+        return cls(piece.core, marks, kept, settled, *run, piece.fade)
 
     def paste(self, name: str, target: Array, box: Box) -> None:
         """Put the layer `name` on `target`, which holds `box` of the image."""
@@ -67,6 +70,23 @@ class Patch:
             is_shared = np.zeros_like(self.marks)
             is_shared[part] = True
             target[within(shared, box)][self.marks[part]] = values[is_shared[self.marks]]
+
+    def blend(self, name: str, target: Array, box: Box, totals: Floats) -> None:
+        """Take the layer into `target` as a running mean, whose weights so far are `totals`."""
+        if shared := common(self.box, box):
+            down, across = (
+                np.minimum(np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5, self.fade) for n in self.marks.shape
+            )
+            weights, here = np.outer(down, across)[within(shared, self.box)], within(shared, box)
+            totals[here] += weights
+            before = np.atleast_3d(target[here]).copy()
+            self.paste(name, target, box)
+            after, shares = (
+                np.atleast_3d(target[here]),
+                np.broadcast_to((weights / totals[here])[..., None], before.shape),
+            )
+            mixed = (shares < 1) & (before != after)
+            after[mixed] = to_dtype((1 - shares[mixed]) * before[mixed] + shares[mixed] * after[mixed], target.dtype)
 
 
 Work = Callable[[Piece, Mapping[str, Array], Sequence[Patch]], Patch]
@@ -119,8 +139,12 @@ def do(work: Work, piece: Piece, windows: Mapping[str, Array], earlier: Sequence
 
 
 def assemble(name: str, channels: tuple[int, ...], box: Box, patches: Iterable[Patch], image: Array | None) -> Array:
-    """A box of the result `name`: the patches, laid on the `image` or on zeros. They do not share pixels."""
+    """A box of the result `name`: the patches, laid on the `image` or on zeros."""
     result = np.zeros((*shape_of(box), *channels)) if image is None else np.array(image)
+    totals = np.zeros(shape_of(box))
     for patch in patches:
-        patch.paste(name, result, box)
+        if patch.fade:
+            patch.blend(name, result, box, totals)
+        else:
+            patch.paste(name, result, box)
     return result

@@ -44,6 +44,16 @@ def test_photographs_are_within_a_twentieth_of_a_decibel(photo, method, channels
     assert np.abs(tiled.uncertainty / whole.uncertainty - 1).mean() < 0.02
 
 
+def test_colour_tiles_meet_without_a_step(da):
+    noisy = np.random.default_rng(0).normal(100, 20, (48, 180, 4))
+    noisy[:, :24, 0] += 60 * (np.arange(24) % 4 < 2)  # so that the windows find different colour axes
+    whole, tiled = denoise(noisy).image, denoise(da.from_array(noisy), tile=64).image.compute()
+    steps = [np.abs(np.diff(image[..., :3], axis=1))[:, 63::64].mean() for image in (whole, tiled)]
+    assert steps[1] < 1.1 * steps[0]
+    assert np.array_equal(tiled[..., 3], noisy[..., 3])
+    assert np.array_equal(tiled, denoise(noisy, tile=64).image)
+
+
 @pytest.mark.parametrize("chunks", [-1, (7, 9, 1), ((1, 0, 50, 9), (69, 1), (2, 1))])
 def test_any_chunks_give_the_same_bits(da, photo, chunks):
     noisy, options = add_noise(photo[:60, :70], 20), {"method": "gaussian", "tile": 32}
