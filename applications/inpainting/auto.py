@@ -4,7 +4,6 @@
 surroundings have texture, so such holes go to `kawai`. The thin holes are filled first, and may then be copied from.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -43,18 +42,6 @@ def auto_model(
         own parameters. ``wide_holes`` gives the ``box`` (top, left, bottom, right), ``depth``, ``texture`` and
         ``method`` of each wide hole. All other holes went to "adaptive".
     """
-    return chosen_model(image, mask, sources=sources, seed=seed)
-
-
-def chosen_model(
-    image: ArrayLike,
-    mask: ArrayLike,
-    *,
-    sources: ArrayLike | None = None,
-    seed: int = 0,
-    adaptive: Callable[..., InpaintingModel] = adaptive_model,
-) -> InpaintingModel:
-    """`auto_model`, in which `adaptive` may have its parameters settled."""
     hole = Hole(image, mask)
     generator_of(seed)  # Bad options are refused even where no hole needs them.
     if sources is not None:
@@ -62,22 +49,22 @@ def chosen_model(
     wide_holes, copied = _choose(hole)
     if len(copied):
         try:
-            model, used = _thin_then_wide(hole, copied, sources, seed, adaptive)
+            model, used = _thin_then_wide(hole, copied, sources, seed)
             return replace(model, parameters={**used, "wide_holes": wide_holes})
         except NoSourceError:
             if sources is not None:
                 raise
             wide_holes = [{**each, "method": "adaptive"} for each in wide_holes]
-    model = adaptive(image, mask)
+    model = adaptive_model(image, mask)
     return replace(model, parameters={"adaptive": _report(model), "wide_holes": wide_holes})
 
 
 def _thin_then_wide(
-    hole: Hole, copied: Ints, sources: ArrayLike | None, seed: int, adaptive: Callable[..., InpaintingModel]
+    hole: Hole, copied: Ints, sources: ArrayLike | None, seed: int
 ) -> tuple[InpaintingModel, dict[str, Any]]:
     image, used, thin = hole.image, {}, np.setdiff1d(hole.pixels, copied, assume_unique=True)
     if len(thin):
-        model = adaptive(_solved(membrane(hole)), hole.marks(thin))
+        model = adaptive_model(_solved(membrane(hole)), hole.marks(thin))
         image, used["adaptive"] = _solved(model), _report(model)
     model = kawai_model(image, hole.marks(copied), sources=sources, seed=seed)
     return model, {**used, "kawai": _report(model)}

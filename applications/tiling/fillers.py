@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from applications.inpainting.adaptive import Density, learnt_field, usual_rounds
-from applications.inpainting.auto import chosen_model
 from applications.inpainting.biharmonic import thin_plate
 from applications.inpainting.discrete import labelled_field, levels_and_cap, rim_of
 from applications.inpainting.edge_linking.method import Contrast, linked
@@ -18,6 +18,8 @@ from applications.inpainting.methods import METHODS, solve
 from applications.inpainting.model import InpaintingModel
 from applications.restoration import Restoration
 from applications.tiling.layout import Needs
+from applications.tiling.survey import FRINGE, deep_pixels
+from applications.tiling.windows import CELL
 from gmodels._arrays import Array, Bools, Floats
 from inference import Engine, LinearSolve
 from inference.learning.local_em.patches import LARGEST_PATCH
@@ -82,7 +84,7 @@ def fillers(
     per_deep_pixel = _needs("kawai", sample.channels).per_deep_pixel
     thick = replace(
         filler,
-        build=partial(chosen_model, adaptive=filler.build, **options),
+        build=partial(METHODS[method], **options),
         parameters={"adaptive": filler.parameters, "seed": options.get("seed", 0)} if hole_pixels else parameters,
         needs=replace(filler.needs, per_deep_pixel=per_deep_pixel, copies=True),
     )
@@ -120,6 +122,14 @@ def _adaptive(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[s
     )
 
 
+def _auto(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[str, Any]) -> Filler:
+    """The rounds are for the thin holes, so thick ones do not count."""
+    marks = sample.marks(sample.pixels)
+    is_thin = marks & ~ndimage.maximum_filter(deep_pixels(marks), 2 * FRINGE * CELL + 1)
+    thin = Hole(np.zeros(marks.shape, bool), is_thin) if is_thin.any() else sample
+    return _adaptive(filler, thin, hole_pixels, options)
+
+
 def _discrete(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[str, Any]) -> Filler:
     rim = rim_of(sample)[1]
     rim = np.array([rim.min(axis=1), rim.max(axis=1)]).T
@@ -148,7 +158,7 @@ _SETTLERS = {
     "gaussian": _gaussian,
     "biharmonic": _biharmonic,
     "adaptive": _adaptive,
-    "auto": _adaptive,
+    "auto": _auto,
     "discrete": _discrete,
     "edge-linking": _edge_linking,
 }

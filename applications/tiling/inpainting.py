@@ -49,7 +49,7 @@ def plan_inpainting(
     if hole_pixels == area_of(whole(image.shape)):
         raise ValueError("the mask covers the whole image, so no known pixel is left to fill it from")
     thin, thick = fillers(
-        _sample(image, arrays["mask"], holes, hole_pixels), hole_pixels, method, engine, uncertainty, options
+        _sample(image, arrays["mask"], holes, hole_pixels, method), hole_pixels, method, engine, uncertainty, options
     )
     pieces = lay_out(holes, tile, thin.needs, thick.needs)
     warn_if_inverted(hole_pixels / area_of(whole(image.shape)), stacklevel=4)
@@ -66,14 +66,16 @@ def plan_inpainting(
     )
 
 
-def _sample(image: Readable, mask: Readable, holes: Survey, hole_pixels: int) -> Hole:
+def _sample(image: Readable, mask: Readable, holes: Survey, hole_pixels: int, method: str) -> Hole:
     """Squares are drawn in proportion to their missing pixels, leaving out those that lie deep in a hole."""
     if not hole_pixels:
         return Hole(np.zeros((1, 1, *image.shape[2:]), image.dtype), [[False]])
     boxes = [whole(image.shape)]
     if area_of(boxes[0]) > sampling.MOST_PIXELS or hole_pixels > _MOST_SAMPLED_HOLE:
         is_full, cells = holes.is_full, sampling.SQUARE // CELL
-        weights = block_sums(holes.counts, cells) * (block_sums(~is_full, cells) > 0)
+        thin = holes.counts * ~holes.is_thick  # "auto" estimates only for these.
+        counts = thin if method == "auto" and thin.any() else holes.counts
+        weights = block_sums(counts, cells) * (block_sums(~is_full, cells) > 0)
         boxes = sampling.spread_squares(image.shape, weights, _SQUARES) if weights.any() else [_on_a_rim(holes)]
     squares, marks = sampling.read_all(image, boxes), [as_marks(each) for each in sampling.read_all(mask, boxes)]
     for square, box, is_missing in zip(squares, boxes, marks, strict=True):

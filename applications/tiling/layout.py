@@ -17,14 +17,13 @@ from scipy import ndimage
 from applications.inpainting.auto import WIDE
 from applications.inpainting.surroundings import source_margin
 from applications.tiling.plan import Piece, allowance, too_large
-from applications.tiling.survey import Survey
+from applications.tiling.survey import FRINGE, Survey
 from applications.tiling.windows import CELL, BoxIndex, area_of, around, in_words, shape_of, tiles_of, whole
 from gmodels._arrays import Array, Bools, Box
 
 # Along a strip, a membrane forgets as exp(-pi x / (2 depth)): to 0.2% in this many depths.
 _DEPTHS = 4
 _THIN_OVERLAP = -(-_DEPTHS * WIDE // CELL)
-_FRINGE = 2  # A thick hole takes with it what is missing this near to its deep cells.
 _SMALLEST_SIDE = 4
 
 
@@ -42,7 +41,7 @@ def lay_out(survey: Survey, tile: int, thin: Needs, thick: Needs) -> list[Piece]
     """The pieces, in the order of their stages. Those of thick holes have `cells`."""
     pieces, left = [], survey.counts > 0
     if survey.is_deep.any():
-        is_thick = ndimage.maximum_filter(survey.is_deep, 2 * _FRINGE + 1)
+        is_thick = survey.is_thick
         pieces = _in_stages(list(_Cutter(survey, tile, thick).thick_pieces(is_thick)), 0, tile, thick)
         left &= ~is_thick
     cutter = _Cutter(survey, tile, thin)
@@ -95,7 +94,7 @@ class _Cutter:
         cells = labels[core] == label
         if not self._survey.counts[core][cells].any():
             return
-        depth = 1 + int(self._depths[around(core, _FRINGE, labels.shape)].max())
+        depth = 1 + int(self._depths[around(core, FRINGE, labels.shape)].max())
         piece = self._piece(core, _DEPTHS * depth)
         if piece.cost <= self._allowed:
             yield self._keeping(piece, core, cells)
@@ -119,7 +118,7 @@ class _Cutter:
 
     @cached_property
     def _is_inner(self) -> Bools:
-        return np.asarray(ndimage.maximum_filter(self._survey.is_deep, 2 * _FRINGE - 1))
+        return np.asarray(ndimage.maximum_filter(self._survey.is_deep, 2 * FRINGE - 1))
 
     def _keeping(self, piece: Piece, core: Box, cells: Bools) -> Piece:
         # Where windows agree, later ones solve the outer cells again, so that they meet no rim that is not there.

@@ -11,6 +11,7 @@ from applications.inpainting.hole import marked_pixels
 from applications.tiling.windows import CELL, USUAL_TILE, Readable, around, look_at, tiles_of, whole, within
 from gmodels._arrays import Array, Bools, Box
 
+FRINGE = 2  # A thick hole takes with it what is missing within so many cells of its deep ones.
 _SMALL_SQUARE = 8  # Round a deep pixel there is always a missing square of this side, on the grid of such squares.
 
 
@@ -24,6 +25,10 @@ class Survey:
     def is_full(self) -> Bools:
         heights, widths = (np.diff([*range(0, side, CELL), side]).astype(np.uint16) for side in self.shape)
         return np.asarray(self.counts == np.outer(heights, widths))
+
+    @property
+    def is_thick(self) -> Bools:
+        return np.asarray(ndimage.maximum_filter(self.is_deep, 2 * FRINGE + 1))
 
     def in_pixels(self, cells: Box) -> Box:
         rows, columns = (slice(CELL * part.start, CELL * part.stop) for part in cells)
@@ -50,6 +55,14 @@ def as_marks(mask: Array, name: str = "mask") -> Bools:
     return marks
 
 
+def deep_pixels(marks: Bools) -> Bools:
+    if marks.all():
+        return marks
+    if block_sums(~marks, _SMALL_SQUARE).all():
+        return np.zeros_like(marks)
+    return np.asarray(ndimage.distance_transform_edt(marks) > WIDE)
+
+
 def block_sums(values: Array, side: int) -> Array:
     for axis in (1, 0):
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis=axis, dtype=np.int64)
@@ -61,10 +74,5 @@ def _map(side: int, window: Box, mask: Array) -> tuple[Array, Bools] | None:
     marks = as_marks(mask)
     if not marks.any():
         return None
-    is_deep = np.zeros_like(marks)
-    if marks.all():
-        is_deep = marks
-    elif not block_sums(~marks, _SMALL_SQUARE).all():
-        is_deep = ndimage.distance_transform_edt(marks) > WIDE
     own = tuple(slice(-part.start % side, None) for part in window)
-    return block_sums(marks[own], CELL).astype(np.uint16), block_sums(is_deep[own], CELL) > 0
+    return block_sums(marks[own], CELL).astype(np.uint16), block_sums(deep_pixels(marks)[own], CELL) > 0

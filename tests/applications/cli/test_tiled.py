@@ -144,7 +144,7 @@ def test_bad_zarr_arrays_are_refused_and_nothing_is_lost(gmodels, zarr, line, me
         ("photo.tif mask.tif -o out.tif --method edge-linking --links l.png --tile 64", "--links"),
         ("photo.tif photo.tif -o out.tif", "neither black nor white"),
         ("short.tif mask.tif -o out.tif", "cut short"),
-        ("plain.png mask.tif -o out.tif --max-pixels 1k", "the limit is 1,000"),
+        ("plain.png mask.tif -o out.tif --max-memory 200k", "or work in tiles with --tile 512"),
     ],
 )
 def test_bad_input_is_refused_and_nothing_is_left(gmodels, line, message):

@@ -47,9 +47,10 @@ def test_photographs_are_within_a_twentieth_of_a_decibel(photo, method, channels
 def test_colour_tiles_meet_without_a_step(da):
     noisy = np.random.default_rng(0).normal(100, 20, (48, 180, 4))
     noisy[:, :24, 0] += 60 * (np.arange(24) % 4 < 2)  # so that the windows find different colour axes
-    whole, tiled = denoise(noisy).image, denoise(da.from_array(noisy), tile=64).image.compute()
-    steps = [np.abs(np.diff(image[..., :3], axis=1))[:, 63::64].mean() for image in (whole, tiled)]
-    assert steps[1] < 1.1 * steps[0]
+    tiled = denoise(da.from_array(noisy), tile=64).image.compute()
+    steps = np.abs(np.diff(tiled[..., :3], axis=1)).mean(axis=(0, 2))
+    for edge in (63, 64 + 15, 127, 128 + 15):  # where each fade begins and ends
+        assert steps[edge] < 1.5 * (steps[edge - 1] + steps[edge + 1]) / 2
     assert np.array_equal(tiled[..., 3], noisy[..., 3])
     assert np.array_equal(tiled, denoise(noisy, tile=64).image)
 

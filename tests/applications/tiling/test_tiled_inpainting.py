@@ -110,6 +110,13 @@ def test_parameters_come_from_squares_round_the_holes(photo, monkeypatch, box):
     assert 0.2 < found["alpha"] / inpaint(image, mask, method="gaussian").parameters["alpha"] < 5
 
 
+def test_a_thick_hole_does_not_set_the_rounds_for_thin_ones(da, photo):
+    mask = disc(photo.shape, 80, 60, 45)
+    mask[:, 180:182] = True
+    lazy, whole = inpaint(da.from_array(photo), mask), inpaint(photo, mask)
+    assert lazy.parameters["adaptive"]["rounds"] == whole.parameters["adaptive"]["rounds"]
+
+
 def test_sources_are_obeyed(da, photo, scratches):
     image, sources = photo[..., 0] // 2, np.zeros(scratches.shape, bool)
     image[110:, :100] += 128
