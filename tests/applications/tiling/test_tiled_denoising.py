@@ -113,11 +113,11 @@ def test_levels_under_gaussian_noise_and_a_given_engine(page):
 
 def test_what_the_sample_missed_is_an_error_that_says_where(page, small_samples):
     image = np.tile(page[1], (4, 4)).astype(np.float32)
-    image[599, 799] = 99
+    image[599, 640] = 99
     with pytest.raises(ValueError, match=r"in rows 480 to 599, columns 480 to 799: .* third level"):
         denoise(image, tile=256, **GIVEN)
-    image[599, 799] = np.nan
-    with pytest.raises(ValueError, match=r"NaN .* at row 599, column 799"):
+    image[599, 640] = np.nan
+    with pytest.raises(ValueError, match=r"NaN .* at row 599, column 640"):
         denoise(image, tile=256, **GIVEN)
 
 
