@@ -1,10 +1,11 @@
 """Checking the method, engine and options that a restoration function is given."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-from inference import Engine
+from inference import Engine, LinearSolve
 
 
 def check_choices(
@@ -21,3 +22,10 @@ def check_choices(
         if method not in owners:
             chosen = f"not of {method!r}" if method else "so name that method too"
             raise ValueError(f"{option} is an option of method {' or '.join(map(repr, owners))}, {chosen}")
+
+
+def with_variances(engine: Engine, wanted: bool) -> Engine:
+    """`LinearSolve` finds variances only when it is told to."""
+    return (
+        replace(engine, variance=True) if wanted and isinstance(engine, LinearSolve) and not engine.variance else engine
+    )

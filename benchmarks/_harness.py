@@ -4,6 +4,7 @@ import ctypes
 import gc
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,8 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
+
+warnings.filterwarnings("ignore", "the mask covers")  # Dropout masks do so on purpose.
 
 
 @dataclass(frozen=True)

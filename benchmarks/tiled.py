@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -135,7 +134,6 @@ def sheet(images: list[np.ndarray], side: int) -> np.ndarray:
 
 def quality(pictures: Path | None) -> None:
     folder = reference_data()
-    warnings.filterwarnings("ignore", "the mask covers")
     greys = [image for image in map(grey, sorted((folder / "gray").iterdir())) if len(image) == 512]
     colours = [read_image(path).pixels for path in sorted((folder / "colour").iterdir())]
     documents = [np.tile(grey(path), (2, 1)) for path in sorted((folder / "binary" / "documents").iterdir())]

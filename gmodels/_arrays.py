@@ -34,7 +34,8 @@ def as_integers(values: ArrayLike, what: str) -> Ints:
     """Return a private copy of `values`, which must be integers."""
     array = _as_array(values, what)
     if array.size and array.dtype.kind not in "iu":
-        hint = " (to select with a mask, pass x[mask])" if array.dtype.kind == "b" else ""
+        hints = {"b": " (to select with a mask, pass x[mask])", "U": " (for a variable's name, pass graph.id_of(name))"}
+        hint = hints.get(array.dtype.kind, "")
         raise ModelError(f"{what} must be integers, not {array.dtype}{hint}")
     return np.array(array, dtype=np.int64, order="C")
 

@@ -109,7 +109,7 @@ class Variables:
 
     def _name(self, ids: Ints, names: list[Hashable]) -> None:
         if len(names) != len(ids):
-            raise ModelError(f"{len(ids)} variables need {len(ids)} names, not {len(names)}")
+            raise ModelError(f"the shape makes {len(ids)} variables, which need {len(ids)} names, not {len(names)}")
         new: dict[Hashable, int] = {}
         for name, variable in zip(names, ids.tolist(), strict=True):
             if not isinstance(name, Hashable):

@@ -1,7 +1,6 @@
 """``gmodels compare``."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -58,8 +57,8 @@ def compare(
 
     finding = mask_options(mask, mask_from, mask_colour, mask_tolerance, invert_mask, grow_mask)
     reading = Reading(page, max_pixels, max_memory, finding)
-    pixels, hole = without_inks(reading.image(image)).pixels, reading.mask(mask or image, is_image=mask is None)
-    truth = None if original is None else without_inks(replace(reading, page=None).image(original)).pixels
+    pixels, hole = without_inks(reading.image(image)).pixels, reading.mask(mask or image)
+    truth = None if original is None else without_inks(reading.companion(original)).pixels
     protect_inputs(output, image, *filter(None, [mask, original]), hint="")
     output_format(output, applications.Picture(np.zeros((1, 1, 3), np.uint8)))
     with show_progress("Running the methods"):

@@ -1,5 +1,6 @@
 """``gmodels degrade``."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -58,7 +59,11 @@ def degrade(
         raise ValueError("choose some damage: --flip-rate, --sigma, --text, --scratches or --holes")
     if (radius is not None and not holes) or (mask is not None and not has_hole):
         raise ValueError("--radius goes with --holes, and --mask with --text, --scratches or --holes")
-    picture = without_inks(Reading(page, max_pixels, max_memory).image(image))
+    picture = Reading(page, max_pixels, max_memory).image(image)
+    is_whole = page is None and not picture.is_cmyk  # Else the output must not replace the input.
+    if picture.is_cmyk:
+        warnings.warn(f"{image}: CMYK is converted to RGB", stacklevel=1)
+        picture = without_inks(picture)
     pixels, shape = picture.pixels, picture.pixels.shape[:2]
     if flip_rate is not None:
         pixels = degradations.flip_pixels(pixels, flip_rate, seed=seed)
@@ -75,7 +80,7 @@ def degrade(
             raise ValueError("the mask and the output are the same file; choose another name")
         files = {"mask": (mask, Picture(hole * np.uint8(255))), **files}  # The output, which may be the input, last.
     for role, (path, content) in files.items():
-        if role == "mask" or page is not None:
+        if role == "mask" or not is_whole:
             protect_inputs(path, image, hint="")
         elif not overwrite_input:
             protect_inputs(path, image)

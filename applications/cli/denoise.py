@@ -1,5 +1,6 @@
 """``gmodels denoise``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -28,9 +29,9 @@ from applications.cli.reading import (
 from applications.cli.restoring import Files, Recipe, given
 from applications.cli.running import run
 
-# For each value of the image. On the low side, so that only work that cannot fit is refused.
-_BYTES_PER_VALUE = 300
-_LEAST_BYTES = 60
+# On the low side, so that only work that cannot fit is refused.
+_BYTES_PER_VALUE = 60
+_BYTES_PER_TWO_LEVEL_PIXEL = 400  # when the couplings are estimated
 
 
 def denoise(
@@ -70,8 +71,9 @@ def denoise(
     options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels)
     options |= given(coupling=coupling, neighbours=neighbours, alpha=alpha)
     recipe = Recipe("denoise", options, engine, given(seed=seed), tile)
-    is_light = method in ("gaussian", "ising") or options.keys() & {"flip_rate", "coupling"}
-    cost = 0 if scheduler else _LEAST_BYTES if is_light else _BYTES_PER_VALUE
-    reading = Reading(page, max_pixels, max_memory, bytes_per_value=cost)
+    reading = Reading(page, max_pixels, max_memory)
+    if scheduler is None:
+        fitting = _BYTES_PER_TWO_LEVEL_PIXEL if coupling is None and method in (None, "ising") else 0
+        reading = replace(reading, bytes_per_value=_BYTES_PER_VALUE, bytes_per_two_level_pixel=fitting)
     files = Files(image, {}, given(output=output, uncertainty=uncertainty), overwrite_input, reading)
     return run(recipe, files, jobs=jobs, scheduler=scheduler, force=force, as_json=as_json)

@@ -34,6 +34,11 @@ def engine_class(name: str) -> "type[Engine]":
     raise ValueError(f"unknown engine {name!r}; choose from {', '.join(sorted(classes))}")
 
 
+def takes_option(name: str, option: str) -> bool:
+    """Tell whether the engine called `name` has this option."""
+    return option in signature(engine_class(name)).parameters
+
+
 def make_engine(name: str, **options: object) -> "Engine":
     """Return the engine called `name`, refusing options that it lacks."""
     found = engine_class(name)

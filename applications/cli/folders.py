@@ -121,15 +121,23 @@ def _output_names(images: Sequence[Path], role: str, folders: Files) -> dict[Pat
         suffixes = dict.fromkeys(images, _EXTRA_SUFFIXES[role])
     elif _real(folders.outputs[role]) == _real(folders.image):
         return {image: image.name for image in images}
-    else:  # JPEG would change the known pixels, and put noise back
-        lossy = _lossy_by_suffix()
-        suffixes = {image: ".png" if lossy[image.suffix.lower()] else image.suffix for image in images}
+    else:
+        suffixes = {image: _lossless_suffix(image) for image in images}
     short = {image: image.stem + suffix for image, suffix in suffixes.items()}
     uses = Counter(name.casefold() for name in short.values())  # some file systems ignore case
     return {
         image: name if name == image.name or uses[name.casefold()] == 1 else image.name + suffixes[image]
         for image, name in short.items()
     }
+
+
+def _lossless_suffix(image: Path) -> str:
+    """JPEG would change the known pixels, and put noise back."""
+    from applications.images.formats.jpeg import holds_inks
+
+    if not _lossy_by_suffix()[image.suffix.lower()]:
+        return image.suffix
+    return ".tif" if holds_inks(image) else ".png"
 
 
 def _lossy_by_suffix() -> Mapping[str, bool]:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from applications.cli.engines import takes_option
 from applications.cli.options import (
     EngineOption,
     ForceOption,
@@ -32,8 +33,9 @@ from applications.cli.restoring import Files, Recipe, given
 from applications.cli.running import run
 
 # On the low side, so that only work that cannot fit is refused.
-_BYTES_PER_MISSING_VALUE = {"adaptive": 1200, "auto": 500}
+_BYTES_PER_MISSING_VALUE = {"adaptive": 600, "auto": 500}
 _LEAST_BYTES = 100
+_WITHOUT_SEED = ("adaptive", "biharmonic", "gaussian", "discrete")
 
 
 def inpaint(
@@ -93,7 +95,7 @@ def inpaint(
     links: Annotated[
         Path | None, typer.Option("--links", metavar="FILE", help="For edge-linking: also draw the links it finds.")
     ] = None,
-    seed: Annotated[int | None, typer.Option("--seed", metavar="N", help="For a method that draws at random.")] = None,
+    seed: Annotated[int | None, typer.Option("--seed", metavar="N", help="For what draws at random.")] = None,
     engine: EngineOption = None,
     uncertainty: UncertaintyOption = None,
     invert_mask: InvertMaskOption = False,
@@ -116,7 +118,10 @@ def inpaint(
         raise ValueError("--links is an option of --method edge-linking")
     options = given(method=method, alpha=alpha, beta=beta, levels=levels, cap=cap, patch=patch, seed=seed)
     options |= given(brightness=brightness, locality=locality, detail=detail, curved=curved, fill=fill, noise=noise)
-    recipe = Recipe("inpaint", options, engine, tile=tile)
+    engine_options = given(seed=seed) if engine and takes_option(engine, "seed") else {}
+    if engine_options and method in _WITHOUT_SEED:
+        del options["seed"]
+    recipe = Recipe("inpaint", options, engine, engine_options, tile)
     outputs = given(output=output, uncertainty=uncertainty, links=links)
     hole = mask_options(mask, mask_from, mask_colour, mask_tolerance, invert_mask, grow_mask)
     cost = 0 if scheduler else _BYTES_PER_MISSING_VALUE.get(method or "auto", _LEAST_BYTES)

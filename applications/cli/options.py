@@ -17,7 +17,7 @@ OutputsOption = Annotated[
 ]
 EngineOption = Annotated[
     str | None,
-    typer.Option("--engine", metavar="NAME", help="The inference engine, such as gauss-seidel or min-cut."),
+    typer.Option("--engine", metavar="NAME", help="The inference engine, such as belief-propagation or icm."),
 ]
 FlipRateOption = Annotated[
     float | None, typer.Option("--flip-rate", metavar="P", help="The share of flipped pixels in a two-level image.")

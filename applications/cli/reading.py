@@ -3,16 +3,15 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import applications
-
 if TYPE_CHECKING:
     from applications import Picture
+    from applications.images.formats.base import Request
     from gmodels._arrays import Bools
 
 _AMOUNT = re.compile(r"\s*(\d+\.?\d*(?:e\+?\d+)?|inf)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
@@ -49,7 +48,7 @@ MaskColourOption = Annotated[
 ]
 MaskToleranceOption = Annotated[
     float | None,
-    typer.Option("--mask-tolerance", metavar="T", help="How far from that colour, from 0 to 1; 0, or 0.25 in a JPEG."),
+    typer.Option("--mask-tolerance", metavar="T", help="How far from that colour, from 0 to 1; 0, or 0.4 in a JPEG."),
 ]
 InvertMaskOption = Annotated[bool, typer.Option("--invert-mask", help="Black is missing, not white.")]
 GrowMaskOption = Annotated[int, typer.Option("--grow-mask", metavar="N", min=0, help="Widen the hole by N pixels.")]
@@ -65,36 +64,57 @@ class Reading:
     mask_options: Mapping[str, Any] = field(default_factory=dict)  # of `read_mask`
     bytes_per_value: int = 0
     bytes_per_missing_value: int = 0
+    bytes_per_two_level_pixel: int = 0
 
-    def image(self, path: Path, hole: "Bools | None" = None) -> "Picture":
-        """Read the image, unless it or the work on it is too large."""
-        from applications.images.files import read_picture
+    def request(self, *, is_image: bool = True) -> "Request":
+        """The page is the image's. A mask or an original of several pages has the same one taken."""
         from applications.images.formats.base import Request
         from applications.images.limits import Limits
 
-        def work(shape: tuple[int, ...]) -> float:
-            missing_share = 0 if hole is None else float(hole.mean())
-            return math.prod(shape) * (self.bytes_per_value + missing_share * self.bytes_per_missing_value)
+        return Request(self.page, Limits(self.max_pixels, self.max_memory), may_be_single=not is_image)
 
-        has_work = self.bytes_per_value or self.bytes_per_missing_value
-        return read_picture(
-            path, Request(self.page, Limits(self.max_pixels, self.max_memory, work if has_work else None))
-        )
+    def image(self, path: Path, hole: "Bools | None" = None) -> "Picture":
+        """Read the image, unless it or the work on it is too large."""
+        from applications.images.arrays import two_levels
+        from applications.images.files import decoding
 
-    def mask(self, path: Path, role: str = "mask", *, is_image: bool = False) -> "Bools":
-        """Read a mask. Its options are for the hole, not for "sources"; the page is the image's alone."""
-        return applications.read_mask(
-            path,
-            page=self.page if is_image else None,
-            max_pixels=self.max_pixels,
-            max_memory=self.max_memory,
-            **(self.mask_options if role == "mask" else {}),
-        )
+        request, missing_share = self.request(), 0 if hole is None else float(hole.mean())
+        if each := self.bytes_per_value + missing_share * self.bytes_per_missing_value:
+            request = replace(request, limits=replace(request.limits, work=lambda shape: each * math.prod(shape)))
+        picture = _read_whole(path, request)
+        if self.bytes_per_two_level_pixel and two_levels(picture.pixels) is not None:  # No header tells that.
+            limits = replace(request.limits, work=lambda shape: self.bytes_per_two_level_pixel * math.prod(shape[:2]))
+            with decoding(path, "image"):
+                limits.admit(picture.pixels.shape, picture.pixels.itemsize)
+        return picture
+
+    def companion(self, path: Path) -> "Picture":
+        """Read a file that goes with the image."""
+        return _read_whole(path, self.request(is_image=False))
+
+    def mask(self, path: Path, role: str = "mask") -> "Bools":
+        """Read a mask. Its options are for the hole, not for "sources"."""
+        from applications.images.masks import find_hole
+
+        return find_hole(path, self.companion(path), **(self.mask_options if role == "mask" else {}))
 
     @property
     def finds_hole_in_image(self) -> bool:
         """Whether the mask's options need no file of its own."""
         return bool(self.mask_options.keys() & {"source", "colour"})
+
+
+def _read_whole(path: Path, request: "Request") -> "Picture":
+    from applications.images.files import decoding, read_picture
+    from applications.tiling.windows import whole
+    from applications.tiling.zarr_arrays import is_zarr, open_zarr
+
+    if not is_zarr(path):
+        return read_picture(path, request)
+    stored = open_zarr(path, request)
+    with decoding(path, "Zarr"):
+        request.limits.admit(stored.pixels.shape, stored.pixels.dtype.itemsize)
+    return stored.picture(whole(stored.pixels.shape))
 
 
 def mask_options(

@@ -87,6 +87,9 @@ def _read(path: Path) -> dict[str, str]:
 
 def _checksum(path: Path) -> str | None:
     try:
+        if path.is_dir():  # a Zarr array
+            parts = [(part.relative_to(path).as_posix(), _checksum(part)) for part in path.rglob("*") if part.is_file()]
+            return hashlib.sha256(json.dumps(sorted(parts)).encode()).hexdigest()
         if not path.is_file():
             return None
         with path.open("rb") as file:

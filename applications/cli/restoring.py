@@ -100,7 +100,7 @@ def load(files: Files) -> "tuple[Picture, dict[str, Any], Mapping[str, Path]]":
 
     masks = {role: files.reading.mask(path, role) for role, path in files.masks.items()}
     if "mask" not in masks and files.reading.finds_hole_in_image:
-        masks["mask"] = files.reading.mask(files.image, is_image=True)
+        masks["mask"] = files.reading.mask(files.image)
     picture = files.reading.image(files.image, masks.get("mask"))
     check_clashes(files)
     output_format(files.outputs["output"], picture)

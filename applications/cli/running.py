@@ -53,8 +53,6 @@ def _restore_whole(recipe: Recipe, files: Files, workers: "Workers") -> Restored
 
 
 def _run_folder(recipe: Recipe, folders: Files, workers: "Workers", force: bool, as_json: bool) -> int:
-    from applications.tiling.zarr_arrays import is_zarr
-
     start = time.perf_counter()
     plan = plan_folder(folders)
     make_output_folders(folders)
@@ -62,8 +60,7 @@ def _run_folder(recipe: Recipe, folders: Files, workers: "Workers", force: bool,
     with closing(Record(folders.outputs["output"], recipe)) as record:
         waiting, tiled = {}, {}
         for image, files in plan.images.items():
-            # The record sums files, so it cannot tell whether a Zarr array has changed.
-            if record.is_finished(files) and not force and not any(map(is_zarr, files.paths)):
+            if record.is_finished(files) and not force:
                 reports[image] = {"status": "skipped", "output": str(files.outputs["output"])}
             elif is_tiled(recipe, files):
                 tiled[image] = files

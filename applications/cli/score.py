@@ -1,6 +1,6 @@
 """``gmodels score``."""
 
-from dataclasses import replace
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -51,8 +51,8 @@ def score(
 
     if mask is None and (invert_mask or grow_mask):
         raise ValueError("--invert-mask and --grow-mask go with --mask")
-    reading = Reading(None, max_pixels, max_memory, {"invert": invert_mask, "grow": grow_mask})
-    pictures = [replace(reading, page=page).image(original), reading.image(result)]
+    reading = Reading(page, max_pixels, max_memory, {"invert": invert_mask, "grow": grow_mask})
+    pictures = [reading.image(original), reading.companion(result)]
     if pictures[0].is_cmyk != pictures[1].is_cmyk:
         pictures = [without_inks(picture) for picture in pictures]
     truth, restored = _on_one_scale(*(picture.pixels for picture in pictures))
@@ -89,4 +89,10 @@ def _on_one_scale(original: "Array", result: "Array") -> "tuple[Array, Array]":
         original, result = np.broadcast_arrays(original, result)
     if original.dtype != result.dtype and {original.dtype.kind, result.dtype.kind} <= {"b", "u"}:
         result = result * float(white_of(original.dtype)) / white_of(result.dtype)
+    elif (kinds := original.dtype.kind + result.dtype.kind) in ("uf", "fu"):
+        floats, whole = (original, result) if kinds == "fu" else (result, original)
+        if np.abs(floats).max() < 2 <= whole.max():  # Else they are in the same units.
+            white = white_of(whole.dtype)
+            warnings.warn(f"one image runs from 0 to 1, and the other to {white}; RESULT is rescaled", stacklevel=1)
+            result = result / white if kinds == "fu" else result * float(white)
     return original, result

@@ -93,7 +93,7 @@ def _read(model: Path, evidence: Path | None, case: int | None) -> "FactorGraph"
     if case is not None:
         raise ValueError("--case chooses among the cases of --evidence")
     beside = model.with_name(f"{model.name.removesuffix('.gz')}.evid")
-    if beside.is_file() and beside.stat().st_size > len("1\r\n0\r\n"):  # More than a count of none.
+    if beside.is_file() and len(beside.read_bytes().split()) > 2:  # More than a count of none.
         warnings.warn(f"solving without evidence; to use {beside}, pass it to --evidence", stacklevel=1)
     return graph
 

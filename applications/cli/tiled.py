@@ -23,7 +23,6 @@ from applications.cli.restoring import (
 )
 
 if TYPE_CHECKING:
-    from applications.images.formats.base import Request
     from applications.jobs import Workers
     from applications.tiling.plan import Plan
     from applications.tiling.stored import LargePicture
@@ -45,7 +44,7 @@ def is_tiled(recipe: Recipe, files: Files) -> bool:
 
     if recipe.tile is not None or any(map(is_zarr, files.paths)):
         return True
-    return "links" not in files.outputs and is_large_and_tiled(files.image, _request(files.reading, files.reading.page))
+    return "links" not in files.outputs and is_large_and_tiled(files.image, files.reading.request())
 
 
 def check_mask(path: Path, role: str, reading: Reading) -> None:
@@ -62,7 +61,7 @@ def restore_tiled(recipe: Recipe, files: Files, workers: "Workers") -> Restored:
 
     activity = recipe.task.capitalize()
     with ExitStack() as stack, recording_warnings() as heard:
-        image = stack.enter_context(open_picture(files.image, _request(files.reading, files.reading.page)))
+        image = stack.enter_context(open_picture(files.image, files.reading.request()))
         _check_outputs(files, image)
         start = time.perf_counter()
         with show_progress(f"{activity}: estimating"):
@@ -85,18 +84,11 @@ def restore_tiled(recipe: Recipe, files: Files, workers: "Workers") -> Restored:
     return Restored({}, report, f"{summary}, in tiles of {plan.tile}", heard)
 
 
-def _request(reading: Reading, page: int | None = None) -> "Request":
-    from applications.images.formats.base import Request
-    from applications.images.limits import Limits
-
-    return Request(page, Limits(reading.max_pixels, reading.max_memory))
-
-
 def _open_mask(stack: ExitStack, path: Path, role: str, reading: Reading) -> "Readable":
     from applications.tiling.files import as_mask, open_picture
 
     options = reading.mask_options if role == "mask" else {}
-    return as_mask(stack.enter_context(open_picture(path, _request(reading))), path, **options)
+    return as_mask(stack.enter_context(open_picture(path, reading.request(is_image=False))), path, **options)
 
 
 def _plan(stack: ExitStack, recipe: Recipe, files: Files, image: "LargePicture") -> "Plan":
@@ -142,7 +134,7 @@ def _check_outputs(files: Files, image: "LargePicture") -> None:
                 raise ValueError(f"the output {output} lies within {other}; choose another name")
     blank = np.zeros_like(image.like.pixels)
     for role, picture in _outputs(files, image, "", lambda name, box: blank).items():
-        check_output(files.outputs[role], picture, _request(files.reading).limits)
+        check_output(files.outputs[role], picture, files.reading.request().limits)
 
 
 def _outputs(

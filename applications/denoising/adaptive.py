@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from applications.denoising.model import DenoisingModel, Fitted, finite_image, noisy_channels
-from applications.images.arrays import positive_number
+from applications.images.arrays import positive_number, whole_number
 from gmodels import FactorGraph, GaussianLinear, GaussianUnary, grid_windows
 from gmodels._arrays import Array
 from inference.learning.clipping import Clipping
@@ -75,8 +75,7 @@ def fit_adaptive(
     rounds: int = len(ROUNDS),
     has_alpha: bool | None = None,
 ) -> Fitted[DenoisingModel]:
-    if isinstance(rounds, bool) or rounds not in range(1, len(ROUNDS) + 1):
-        raise ValueError(f"rounds must be a whole number from 1 to {len(ROUNDS)}, not {rounds!r}")
+    whole_number("rounds", rounds, 1, len(ROUNDS))
     if clipped not in (None, False, True):
         raise ValueError(f"clipped must be True, False or None, not {clipped!r}")
     noisy = noisy_channels(pixels, has_alpha).astype(np.float64)

@@ -197,7 +197,10 @@ def _as_couplings(coupling: ArrayLike, neighbours: int | None) -> Floats:
 def _split_levels(pixels: Array) -> tuple[Array, Bools]:
     found = two_levels(pixels)
     if found is None:
-        raise ValueError("a flip rate needs an image of two levels, but this has more; for Gaussian noise give sigma")
+        raise ValueError(
+            "undoing flips needs an image of two levels, but this has more; threshold it first, "
+            "or for Gaussian noise give sigma"
+        )
     return found
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from applications._choices import check_choices
+from applications._choices import check_choices, with_variances
 from applications.denoising.adaptive import adaptive_model
 from applications.denoising.gaussian import gaussian_model
 from applications.denoising.ising import IsingModel, ising_model
@@ -68,6 +68,7 @@ def denoise(
     >>> denoise([[0, 0, 255, 0, 0, 255, 255, 255]], flip_rate=0.2, coupling=1).image
     array([[  0,   0,   0,   0,   0, 255, 255, 255]])
     """
+    options = {name: value for name, value in options.items() if value is not None}
     if tile is not None or is_dask(image):
         from applications.tiling.denoising import plan_denoising  # It imports this module.
         from applications.tiling.restoring import restore_in_tiles
@@ -95,7 +96,7 @@ def choose_method(image: ArrayLike, method: str | None, engine: Engine | None, o
 def solve(
     model: IsingModel | DenoisingModel, method: str, engine: Engine | None, callback: Callback | None, uncertainty: bool
 ) -> Restoration:
-    engine = engine or model.default_engine(uncertainty)
+    engine = with_variances(engine or model.default_engine(uncertainty), uncertainty)
     result = engine.run(model.graph, callback=callback)
     return Restoration(
         image=model.to_image(result.state),

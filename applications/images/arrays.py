@@ -73,6 +73,14 @@ def positive_number(name: str, value: object, *, allow_zero: bool = False) -> fl
     raise ValueError(f"{name} must be a positive number{' or 0' if allow_zero else ''}, not {value!r}")
 
 
+def whole_number(name: str, value: object, least: int, most: float = inf) -> int:
+    """Check a count, a size or a seed."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    allowed = f", at least {least}" if most == inf else f" from {least} to {most}"
+    raise ValueError(f"{name} must be a whole number{allowed}, not {value!r}")
+
+
 def switch(name: str, value: object) -> bool:
     """Check a method's option that is on or off."""
     if isinstance(value, bool | np.bool_ | Integral) and value in (0, 1):

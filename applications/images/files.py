@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -68,15 +70,22 @@ def input_format(path: Path) -> Format:
 def read_picture(path: Path, request: Request) -> Picture:
     """`read_image`, for a caller that knows what else will need memory."""
     file_format = input_format(path)
-    try:
+    with decoding(path, file_format.name):
         return file_format.read(path, request)
+
+
+@contextmanager
+def decoding(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever goes wrong with a file of this `kind` into one `ValueError` that names it."""
+    try:
+        yield
     except UnsupportedImageError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
     except MemoryError:
         raise
     except Exception as error:  # decoders report damage with exceptions of every class
         raise ValueError(
-            f"cannot read {path}: it is corrupt, or a kind of {file_format.name} that is not supported "
+            f"cannot read {path}: it is corrupt, or a kind of {kind} that is not supported "
             f"({error}); save it again from its source"
         ) from error
 
@@ -113,6 +122,8 @@ def write_image(path: str | os.PathLike[str], image: Picture | ArrayLike) -> Non
     for loss in losses:
         keeping = ".tif" if picture.is_cmyk or picture.pixels.dtype.kind in "if" else ".png or .tif"
         warnings.warn(f"{path}: {loss}; use {keeping} to keep everything", stacklevel=2)
+    if not file_format.keeps_resolution_of(stored):
+        stored = replace(stored, resolution=None)
     if file_format.channels is not None and count_channels(stored.pixels) == 1:
         stored = replace(stored, pixels=stored.pixels.reshape(stored.pixels.shape[:2]))
     with atomic_write(path) as file:

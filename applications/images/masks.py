@@ -13,12 +13,12 @@ from PIL import ImageColor
 from applications.images.arrays import colour_channels, positive_number, white_of
 from applications.images.conversions import without_inks
 from applications.images.files import input_format, read_image
-from applications.images.picture import count_channels
+from applications.images.picture import Picture, count_channels
 from gmodels._arrays import Array, Bools, box_round
 
 # Soft edges and JPEG ringing leave a few mid-tones. Many mean a photograph given in the mask's place.
 _MOST_MID_TONES = 0.25
-_LOSSY_TOLERANCE = 0.25
+_LOSSY_TOLERANCE = 0.4  # JPEG keeps colour at half the resolution, so thin strokes fade far.
 
 Parts = Callable[[], Iterable[Array]]  # An image too large to hold is read again for each pass over it.
 Rule = Callable[[Array], Bools]
@@ -55,7 +55,7 @@ def read_mask(
     colour : str or (red, green, blue), optional
         Take the pixels painted in this colour: a name, "#ff00ff" or "255,0,255". The scale is 0 to 255 at any depth.
     tolerance : float, optional
-        How far a channel may be from `colour`, as a share of white. By default 0, or 0.25 in a JPEG file.
+        How far a channel may be from `colour`, as a share of white. By default 0, or 0.4 in a JPEG file.
     invert : bool
         Take the other pixels.
     grow : float
@@ -76,8 +76,23 @@ def read_mask(
         If the file cannot be opened.
     """
     check_mask_options(source=source, colour=colour, tolerance=tolerance, grow=grow)
-    pixels = without_inks(read_image(path, page=page, max_pixels=max_pixels, max_memory=max_memory)).pixels
-    hole = hole_rule(Path(path), lambda: [pixels], source, colour, tolerance)(pixels)
+    picture = read_image(path, page=page, max_pixels=max_pixels, max_memory=max_memory)
+    return find_hole(Path(path), picture, source=source, colour=colour, tolerance=tolerance, invert=invert, grow=grow)
+
+
+def find_hole(
+    path: Path,
+    picture: Picture,
+    *,
+    source: str | None = None,
+    colour: str | Sequence[int] | None = None,
+    tolerance: float | None = None,
+    invert: bool = False,
+    grow: float = 0,
+) -> Bools:
+    """`read_mask`, for a file that has been read."""
+    pixels = without_inks(picture).pixels
+    hole = hole_rule(path, lambda: [pixels], source, colour, tolerance)(pixels)
     return grow_hole(~hole if invert else hole, grow)
 
 
@@ -92,7 +107,7 @@ def hole_rule(
             tolerance = _LOSSY_TOLERANCE
         rule = partial(_painted, _as_rgb(colour), tolerance or 0)
         if not any(rule(part).any() for part in parts()):
-            warnings.warn(f"{path}: no pixel has the colour {colour}; check it, or raise the tolerance", stacklevel=3)
+            warnings.warn(f"{path}: no pixel has the colour {colour}; check it, or raise the tolerance", stacklevel=4)
     except _NotAMaskError as error:
         raise ValueError(f"cannot use {path} as a mask: {error}") from None
     return rule
@@ -145,7 +160,7 @@ def _marked(parts: Parts) -> Rule:
 
     def is_mid_tone(pixels: Array) -> Bools:
         values = brightness(pixels)
-        return np.asarray((values > 0.25 * white) & (values < 0.75 * white))
+        return np.asarray((values > white / 8) & (values < 0.75 * white))
 
     white = max(float(brightness(part).max()) for part in parts())
     # Else it is a black and white mask, or a photograph, that has a transparent corner.
@@ -153,7 +168,7 @@ def _marked(parts: Parts) -> Rule:
         return is_opaque
     if (mid_tones := _share(parts, is_mid_tone)) > _MOST_MID_TONES:
         raise _NotAMaskError(
-            f"{mid_tones:.0%} of it is neither black nor white; paint the hole white on black, "
+            f"{mid_tones:.0%} of it is neither black nor white; is it the image? Paint the hole white on black, "
             "or take the mask from a colour or from transparency"
         )
     return lambda pixels: np.asarray(brightness(pixels) > white / 2)

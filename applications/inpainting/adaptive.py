@@ -10,12 +10,12 @@ Some w are negative, as in a thin plate, but the whole is positive definite. All
 """
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
+from applications.images.arrays import whole_number
 from applications.inpainting.biharmonic import thin_plate
 from applications.inpainting.gaussian import membrane
 from applications.inpainting.hole import Hole
@@ -61,10 +61,9 @@ def adaptive_model(
     >>> bool(np.abs(model.to_image(LinearSolve().run(model.graph).state) - stripes.astype(int)).max() < 5)
     True
     """
-    if not (isinstance(patch, Integral) and 2 <= int(patch) <= LARGEST_PATCH):
-        raise ValueError(f"patch must be a whole number from 2 to {LARGEST_PATCH}, not {patch!r}")
-    if rounds is not None and not (isinstance(rounds, Integral) and rounds >= 1):
-        raise ValueError(f"rounds must be a whole number, 1 or more, not {rounds!r}")
+    whole_number("patch", patch, 2, LARGEST_PATCH)
+    if rounds is not None:
+        whole_number("rounds", rounds, 1)
     return learnt_field(image, mask, patch=patch, rounds=rounds)
 
 

@@ -7,12 +7,10 @@ Felzenszwalb and Huttenlocher, "Efficient Belief Propagation for Early Vision", 
 missing pixels are variables: a known neighbour is a unary cost, which uses its exact value.
 """
 
-from numbers import Integral
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.images.arrays import positive_number
+from applications.images.arrays import positive_number, whole_number
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import InpaintingModel, level_start
 from gmodels import FactorGraph, LabelDistance, Unary, grid_edges
@@ -52,8 +50,8 @@ def discrete_model(
     >>> model.to_image(TRWS().run(model.graph).state)
     array([[10, 20, 30, 40]], dtype=uint8)
     """
-    if levels is not None and not (isinstance(levels, Integral) and 2 <= levels <= _MOST_LEVELS):
-        raise ValueError(f"levels must be a whole number from 2 to {_MOST_LEVELS}, not {levels!r}")
+    if levels is not None:
+        whole_number("levels", levels, 2, _MOST_LEVELS)
     cap = None if cap is None else positive_number("cap", cap)
     return labelled_field(image, mask, levels=levels, cap=cap)
 

@@ -11,6 +11,10 @@ from gmodels._arrays import Array, Floats, Ints, describe_first
 
 # Sorting or searching for one pixel costs as much as passing over this many in a boolean image.
 _WORTH_AN_IMAGE = 100
+NOTHING_KNOWN = (
+    "the mask covers the whole image, so no known pixel is left to fill it from; "
+    "for coloured strokes on white, see --mask-colour"
+)
 
 
 class Hole:
@@ -30,7 +34,7 @@ class Hole:
         self.channels = self.image.shape[2] if self.image.ndim == 3 else 1
         self.pixels = marked_pixels(mask, self.image.shape)
         if len(self.pixels) == self.height * self.width:
-            raise ValueError("the mask covers the whole image, so no known pixel is left to fill it from")
+            raise ValueError(NOTHING_KNOWN)
         if self.image.dtype.kind == "f":
             self._require_finite()
 

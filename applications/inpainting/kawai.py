@@ -12,13 +12,12 @@ each pair of neighbours follows the difference d that it has in the one best sou
          + s/2 sum over missing pixels i of (f[i] - v[i])^2
 """
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.images.arrays import positive_number, switch
+from applications.images.arrays import positive_number, switch, whole_number
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import InpaintingModel
 from applications.inpainting.surroundings import Surroundings, generator_of, is_exhaustive, surroundings
@@ -73,8 +72,8 @@ def kawai_model(
     InpaintingModel
         ``parameters["energies"]`` has a list for each scale of each group of holes: the energy after each matching.
     """
-    if rounds is not None and not (isinstance(rounds, Integral) and rounds >= 1):
-        raise ValueError(f"rounds must be a whole number, 1 or more, not {rounds!r}")
+    if rounds is not None:
+        whole_number("rounds", rounds, 1)
     costs = PatchCosts(_amount("brightness", brightness, _MOST_GAIN), _amount("locality", locality, _MIDPOINT) or None)
     if costs.most_gain >= 1:
         raise ValueError(f"brightness must be True, False or a share below 1, not {brightness!r}")

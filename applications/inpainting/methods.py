@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications._choices import check_choices
+from applications._choices import check_choices, with_variances
 from applications.images.arrays import switch
 from applications.inpainting.adaptive import adaptive_model
 from applications.inpainting.auto import auto_model
@@ -67,7 +66,8 @@ def inpaint(
         For the method's last graph. By default `LinearSolve`, or `TRWS` for "discrete". The method "criminisi" has no
         graph, nor has "edge-linking" unless ``fill="graph"``.
     callback : callable, optional
-        Passed to that engine, which runs once the method has learnt its parameters. Not with tiles.
+        Passed to that engine, which runs once the method has learnt its parameters. With no graph, it is not called.
+        Not with tiles.
     uncertainty : bool
         Whether to find each value's posterior deviation, which is 0 at known pixels. It takes "adaptive", which "auto"
         then is, "gaussian" or "biharmonic"; and an engine that gives variances, as `LinearSolve` is told to.
@@ -118,6 +118,7 @@ def warn_if_inverted(missing_share: float, stacklevel: int) -> None:
 def choose_method(method: str | None, engine: Engine | None, uncertainty: bool, options: dict[str, Any]) -> str:
     if switch("uncertainty", uncertainty) and method in (None, "auto"):
         method = "adaptive"
+        options.pop("seed", None)  # It was for the patches, and now none are copied.
     elif method is None and set(options) <= _OPTIONS_OF_ANY_DEFAULT:
         method = "auto"
     check_choices("inpainting", METHODS, method, engine, options)
@@ -134,9 +135,7 @@ def solve(
         if engine is not None:
             raise ValueError(f"the method {method!r}, with these options, builds no graph for an engine to run")
         return Restoration(image=model.image, method=method, parameters=model.parameters, engine=None, result=None)
-    engine = engine or _ENGINES.get(method, LinearSolve())
-    if uncertainty and isinstance(engine, LinearSolve) and not engine.variance:
-        engine = replace(engine, variance=True)
+    engine = with_variances(engine or _ENGINES.get(method, LinearSolve()), uncertainty)
     result = None
     if model.variables.size:
         result = engine.run(model.graph, init=model.init, callback=callback)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from applications.images.arrays import whole_number
 from applications.inpainting.hole import Hole, marked_pixels
 from gmodels._arrays import Array, Box, Floats, Ints, grown
 from inference.patches.scales import Scale
@@ -42,8 +42,8 @@ class Surroundings:
 
 def surroundings(hole: Hole, sources: ArrayLike | None, patch: int | None, usual_patch: int) -> Iterator[Surroundings]:
     """A window for each group of holes. Unless `patch` is given, patches shrink where no usual one is wholly known."""
-    if patch is not None and not (isinstance(patch, Integral) and _SMALLEST_PATCH <= int(patch) <= _LARGEST_PATCH):
-        raise ValueError(f"patch must be a whole number from {_SMALLEST_PATCH} to {_LARGEST_PATCH}, not {patch!r}")
+    if patch is not None:
+        whole_number("patch", patch, _SMALLEST_PATCH, _LARGEST_PATCH)
     may_copy = np.ones((hole.height, hole.width), bool)
     if sources is not None:
         may_copy = hole.marks(marked_pixels(sources, hole.image.shape, "mask of sources"))
@@ -53,7 +53,7 @@ def surroundings(hole: Hole, sources: ArrayLike | None, patch: int | None, usual
         rows, columns = np.divmod(hole.pixels[members], hole.width)
         found = next(filter(None, (_window(rows, columns, may_copy, side) for side in sides)), None)
         if found is None:
-            where = "known pixels" if sources is None else "known pixels that the mask of sources allows"
+            where = "known pixels" if sources is None else "known pixels that may be copied (see sources)"
             raise NoSourceError(
                 f"there is no patch to copy: no {sides[-1]} x {sides[-1]} square lies wholly in the {where}; "
                 "the method 'adaptive' needs none"
@@ -118,8 +118,7 @@ def _normalised(hole: Hole, box: Box) -> tuple[Array, Floats, Floats]:
 
 
 def generator_of(seed: int) -> np.random.Generator:
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
-        raise ValueError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    whole_number("seed", seed, 0)
     return np.random.default_rng(int(seed))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from applications.inpainting.hole import Hole
+from applications.inpainting.hole import NOTHING_KNOWN, Hole
 from applications.inpainting.methods import choose_method, warn_if_inverted
 from applications.inpainting.surroundings import NoSourceError
 from applications.restoration import Restoration
@@ -47,7 +47,7 @@ def plan_inpainting(
     holes = survey(arrays["mask"])
     hole_pixels = int(holes.counts.sum(dtype=np.int64))
     if hole_pixels == area_of(whole(image.shape)):
-        raise ValueError("the mask covers the whole image, so no known pixel is left to fill it from")
+        raise ValueError(NOTHING_KNOWN)
     thin, thick = fillers(
         _sample(image, arrays["mask"], holes, hole_pixels, method), hole_pixels, method, engine, uncertainty, options
     )

@@ -1,16 +1,14 @@
 """An image that stays in its file, and is decoded a chunk at a time."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from applications.images.formats.base import Request
-from applications.images.limits import Limits, UnsupportedImageError
+from applications.images.limits import Limits
 from applications.images.picture import Picture
 from applications.tiling.windows import Readable, common, read, shape_of, within
 from gmodels._arrays import Array, Box
@@ -69,19 +67,3 @@ def admit(request: Request, shape: tuple[int, ...], chunk: tuple[int, ...], dtyp
     """Only a chunk need fit in memory."""
     Limits(request.limits.max_pixels or _MOST_PIXELS, np.inf).admit(shape, 0)
     Limits(np.inf, request.limits.max_memory).admit(chunk, dtype.itemsize)
-
-
-@contextmanager
-def decoding(path: Path, kind: str) -> Iterator[None]:
-    """Report whatever goes wrong as `read_image` does."""
-    try:
-        yield
-    except UnsupportedImageError as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # decoders report damage with exceptions of every class
-        raise ValueError(
-            f"cannot read {path}: it is corrupt, or a kind of {kind} that is not supported ({error}); "
-            "save it again from its source"
-        ) from error

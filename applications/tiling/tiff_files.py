@@ -12,9 +12,10 @@ import imagecodecs
 import numpy as np
 from tifffile import TiffFile, TiffPage
 
+from applications.images.files import decoding
 from applications.images.formats.base import Request
 from applications.images.formats.tiff import FAX_COMPRESSIONS, check_page, choose_page, to_picture, write_like
-from applications.tiling.stored import Chunks, LargePicture, admit, decoding
+from applications.tiling.stored import Chunks, LargePicture, admit
 from applications.tiling.windows import USUAL_TILE, Computed, read, shape_of, tiles_of, whole
 from gmodels._arrays import Array, Box
 from gmodels._atomic import atomic_write

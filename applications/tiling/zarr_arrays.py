@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from applications.images.files import decoding
 from applications.images.formats.base import Request
 from applications.images.limits import UnsupportedImageError
 from applications.images.picture import Picture
-from applications.tiling.stored import Chunks, LargePicture, admit, decoding
+from applications.tiling.stored import Chunks, LargePicture, admit
 from applications.tiling.windows import USUAL_TILE, Computed, read, tiles_of, whole
 from gmodels._arrays import Array, Box
 from gmodels._atomic import check_destination

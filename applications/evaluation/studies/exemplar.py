@@ -35,8 +35,8 @@ def measure(original: Pixels, seed: int) -> Trial:
     damaged, near = paint_white(original, hole), box_round(hole, round(radius))
     rows, pictures = [], {"original": original[near], "hole": damaged[near]}
     for letter, detail in _RUNS:
-        options = METHODS[letter] if letter == "A" else {**METHODS[letter], "detail": detail, "seed": seed}
-        restored = inpaint(damaged, hole, **options).image
+        options = METHODS[letter] if letter == "A" else {**METHODS[letter], "detail": detail}
+        restored = inpaint(damaged, hole, seed=seed, **options).image
         error, texture = rmse(original, restored, mask=hole), texture_score(original, restored, mask=hole)
         rows.append({"method": letter, "detail": detail, "rmse": error, "texture_score": texture})
         if not detail or letter == "E":

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from numbers import Integral
 from pathlib import Path
 
 from applications.evaluation.csv_files import write_csv
@@ -14,6 +13,7 @@ from applications.evaluation.studies.figures import MOST_IMAGES, draw_pictures, 
 from applications.evaluation.studies.inputs import SMALLEST_SIDE, Readers, list_images, prepare
 from applications.evaluation.studies.records import load_trial, record_name, save_trial, trial_seed
 from applications.evaluation.studies.study import Pixels, Row, Study, Trial
+from applications.images.arrays import whole_number
 from applications.jobs import Workers
 from gmodels._atomic import check_destination
 
@@ -97,9 +97,9 @@ def run_study(
     if name not in STUDIES:
         raise ValueError(f"unknown study {name!r}; the studies are {', '.join(STUDIES)}")
     study, workers, out = STUDIES[name], Workers(jobs, scheduler), Path(out)
-    size = _whole_number("size", study.size if size is None else size, SMALLEST_SIDE)
-    trials = _whole_number("trials", study.trials if trials is None else trials, 1)
-    seed = _whole_number("seed", seed, 0)
+    size = whole_number("size", study.size if size is None else size, SMALLEST_SIDE)
+    trials = whole_number("trials", study.trials if trials is None else trials, 1)
+    seed = whole_number("seed", seed, 0)
     source, records = None if images is None else Path(images), out / "finished-trials"
     files = [out / f"{name}{ending}" for ending in (".csv", ".png", "-pictures.png")]
 
@@ -204,9 +204,3 @@ def _require_any(found: bool, failures: dict[str, str]) -> None:
 
 def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"
-
-
-def _whole_number(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}")
-    return int(value)

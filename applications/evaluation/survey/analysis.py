@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from applications.evaluation.survey import statistics
 from applications.evaluation.survey.ratings import Ratings
 from applications.evaluation.survey.sdo import fewest_needed, sdo_map
+from applications.images.arrays import whole_number
 from gmodels._arrays import Array, Floats
 
 Row = dict[str, Any]
@@ -88,9 +88,8 @@ def analyse_ratings(ratings: Ratings, *, draws: int = 10_000, seed: int = 0) -> 
     >>> found.groups, found.methods[0]["mean"], round(found.pairs[0]["p"], 4)
     ([['patches'], ['smooth']], 4.5, 0.0032)
     """
-    for name, value, least in ("draws", draws, 1), ("seed", seed, 0):
-        if not isinstance(value, Integral) or value < least:
-            raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}")
+    whole_number("draws", draws, 1)
+    whole_number("seed", seed, 0)
     whole = _whole_sets(ratings)
     images, raters = (np.flatnonzero(whole.any(axis=other)).tolist() for other in (1, 0))
     scores = np.where(whole[..., None], ratings.scores, np.nan)[np.ix_(images, raters)]

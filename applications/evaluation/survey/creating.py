@@ -15,6 +15,7 @@ from applications.evaluation.survey.pictures import colours_like, encode_picture
 from applications.evaluation.survey.store import Exhibit, write_store
 from applications.images import read_image, read_mask
 from applications.images.arrays import as_image
+from applications.images.conversions import without_inks
 from gmodels._arrays import Array
 
 Source = str | os.PathLike[str] | ArrayLike
@@ -128,7 +129,7 @@ def _pixels(source: Source, role: str) -> Array:
     if not isinstance(source, str | os.PathLike):
         return as_image(source)
     try:
-        return read_image(source).pixels
+        return without_inks(read_image(source)).pixels
     except OSError as error:  # Left as it is, it would be taken for a failure to write the store.
         raise ValueError(f"cannot read {role}, {os.fspath(source)}: {error.strerror}") from error
 

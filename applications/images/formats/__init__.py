@@ -7,6 +7,6 @@ from applications.images.formats.png import PNG
 from applications.images.formats.pnm import PNM
 from applications.images.formats.tiff import TIFF
 
-__all__ = ["FORMATS"]
+__all__: list[str] = []
 
 FORMATS = (PNG, TIFF, JPEG, WEBP, BMP, PNM, NPY)

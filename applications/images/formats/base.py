@@ -21,9 +21,12 @@ class Request:
 
     page: int | None
     limits: Limits
+    may_be_single: bool = False  # A file of one page then serves for any, as one mask does for a stack.
 
     def choose_page(self, pages: int) -> int:
         """Return the index of the page to read. None of several is chosen unasked."""
+        if pages == 1 and self.may_be_single:
+            return 0
         if self.page is None and pages > 1:
             raise UnsupportedImageError(
                 f"it holds {pages} pages or frames; choose one, from 0 to {pages - 1}, with --page or page="
@@ -46,7 +49,7 @@ class Format:
     cmyk_types: Collection[str] = ()
     longest_side: int | None = None
     keeps_profile: bool = True
-    keeps_resolution: bool = True
+    most_per_inch: float = 2**31  # 0 if it has no place for a resolution
     lossy: bool = False
 
     def recognises(self, start: bytes) -> bool:
@@ -66,6 +69,10 @@ class Format:
             return f"more than {self.longest_side} pixels a side"
         return None
 
+    def keeps_resolution_of(self, picture: Picture) -> bool:
+        """Tell whether the picture's resolution, if it has one, can be stored."""
+        return max(picture.resolution or [0]) <= self.most_per_inch
+
     def losses(self, picture: Picture) -> list[str]:
         """Describe what writing `picture` in this format gives up."""
         losses = []
@@ -73,7 +80,7 @@ class Format:
             losses.append(f"{self.name} compression changes pixels slightly")
         if picture.colour_profile and not self.keeps_profile:
             losses.append("the colour profile is left out")
-        if picture.resolution and not self.keeps_resolution:
+        if not self.keeps_resolution_of(picture):
             losses.append("the resolution is left out")
         return losses
 

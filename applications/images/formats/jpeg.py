@@ -48,6 +48,15 @@ def _read(path: Path, request: Request) -> Picture:
         return with_metadata(_decode_unusual(bytes(content), image, bits, process), image)
 
 
+def holds_inks(path: Path) -> bool:
+    """Tell from its header whether a file is a CMYK JPEG."""
+    try:
+        with JpegImagePlugin.JpegImageFile(path) as image:
+            return image.mode == "CMYK"
+    except (SyntaxError, OSError, ValueError):  # Reading it will say what is wrong.
+        return False
+
+
 def _segments(content: bytearray) -> Iterator[tuple[int, int]]:
     """The kind of each segment, and where its body starts."""
     position = 0
@@ -87,5 +96,6 @@ JPEG = Format(
     channels={"uint8": (1, 3)},
     cmyk_types=("uint8",),
     longest_side=65500,
+    most_per_inch=65535,
     lossy=True,
 )

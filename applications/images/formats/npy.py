@@ -31,5 +31,5 @@ NPY = Format(
     write=_write,
     channels=None,
     keeps_profile=False,
-    keeps_resolution=False,
+    most_per_inch=0,
 )

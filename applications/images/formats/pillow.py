@@ -112,4 +112,5 @@ BMP = Format(
     write=_write_bmp,
     channels={"bool": (1,), "uint8": (1, 3)},
     keeps_profile=False,
+    most_per_inch=2**30 * METRES_PER_INCH,
 )

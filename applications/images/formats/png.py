@@ -66,4 +66,5 @@ PNG = Format(
     read=_read,
     write=_write,
     channels={"bool": (1,), "uint8": (1, 2, 3, 4), "uint16": (1, 2, 3, 4)},
+    most_per_inch=2**30 * METRES_PER_INCH,
 )

@@ -80,5 +80,5 @@ PNM = Format(
     write=_write,
     channels={"bool": (1,), "uint8": (1, 3), "uint16": (1, 3)},
     keeps_profile=False,
-    keeps_resolution=False,
+    most_per_inch=0,
 )

@@ -1,13 +1,12 @@
 """The public functions: find the links, then fill between them."""
 
 from dataclasses import asdict, dataclass
-from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from applications.images.arrays import switch
+from applications.images.arrays import switch, whole_number
 from applications.inpainting.edge_linking.bands import fill_bands
 from applications.inpainting.edge_linking.edges import thinned_edges
 from applications.inpainting.edge_linking.ends import edge_ends
@@ -85,8 +84,8 @@ def link_edges(
         raise ValueError("noise goes only with fill='bands'; for a grainy filling from the graph, draw a sample of it")
     if seed is not None and not noise:
         raise ValueError("seed chooses the noise, so it needs noise=True")
-    if seed is not None and (not isinstance(seed, Integral) or seed < 0):
-        raise ValueError(f"seed must be a whole number from 0, not {seed!r}")
+    if seed is not None:
+        whole_number("seed", seed, 0)
     return linked(image, mask, options=options, fill=fill, seed=int(seed or 0) if noise else None)
 
 

@@ -45,6 +45,9 @@ def test_an_approximation_is_called_one(gmodels):
 def test_evidence_lying_beside_the_model_is_pointed_out(gmodels):
     Path("seen").rename("m.uai.evid")
     assert "pass it to --evidence" in gmodels("solve m.uai --task MAP").err
+    for content, is_evidence in [("1 0 1", True), ("1\r\n0\r\n", False)]:
+        Path("m.uai.evid").write_text(content)
+        assert ("--evidence" in gmodels("solve m.uai --task MAP").err) == is_evidence
 
 
 @pytest.mark.parametrize(

@@ -171,7 +171,7 @@ def test_a_folder_may_mix_tiled_and_ordinary_images(gmodels, zarr, filled):
     zarr.create_array("in/c.zarr", data=PHOTO)
     zarr.create_array("in/d.zarr", data=PHOTO[1:])
     line = "inpaint in mask.tif -o out --method biharmonic --json"
-    for expected in (["written"] * 3, ["skipped", "skipped", "written"]):
+    for expected in (["written"] * 3, ["skipped"] * 3):
         assert [each["status"] for each in json.loads(gmodels(line).out)["files"]] == [*expected, "failed"]
     results = read_image("out/a.tif").pixels, read_image("out/b.png").pixels, zarr.open_array("out/c.zarr")[:]
     assert all(np.array_equal(result, filled) for result in results)
@@ -187,3 +187,15 @@ def test_all_four_inks_are_denoised(gmodels, tile):
     assert (restored.pixels.std(axis=(0, 1)) < 5).all()
     assert doubt.pixels.shape == inks.shape
     assert "uncertainty of a CMYK image" in gmodels(f"denoise inks.tif -o out.tif --uncertainty doubt.png {tile}").err
+
+
+def test_a_rerun_in_place_leaves_a_finished_zarr_array_alone(gmodels, zarr):
+    Path("in").mkdir()
+    zarr.create_array("in/a.zarr", data=NOISY)
+    line = f"denoise in -o in --overwrite-input {GIVEN}"
+    assert "1 written" in gmodels(line).out
+    assert "1 skipped" in gmodels(line).out
+    write_image("once.png", zarr.open_array("in/a.zarr")[:])
+    assert json.loads(gmodels("score in/a.zarr once.png --json").out)["hamming"] == 0
+    zarr.open_array("in/a.zarr")[:] = NOISY
+    assert "1 written" in gmodels(line).out

@@ -53,8 +53,9 @@ def test_a_uniform_mask_is_empty_or_full(tmp_path, level):
     [
         (np.where(HOLE, np.nan, 0), "NaN"),
         (skimage.data.camera(), "neither black nor white"),
+        (WHITE | skimage.data.camera()[:48, :64] // 4, "neither black nor white"),
     ],
-    ids=["nan", "photograph"],
+    ids=["nan", "photograph", "dark photograph with white text"],
 )
 def test_what_is_not_a_mask_is_refused(tmp_path, pixels, cause):
     write_image(tmp_path / "mask.npy", pixels)

@@ -98,9 +98,13 @@ def test_profile_and_resolution_survive(tmp_path, suffix, dtype):
     [
         ("a.jpg", {}, "changes pixels"),
         ("a.bmp", {"colour_profile": PROFILE}, "colour profile"),
+        ("a.jpg", {"resolution": (101600, 101600)}, "resolution"),
+        ("a.png", {"resolution": (2.54e8, 2.54e8)}, "resolution"),
+        ("a.bmp", {"resolution": (2.54e8, 2.54e8)}, "resolution"),
         ("a.npy", {"resolution": (72, 72)}, "resolution"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*JPEG compression")
 def test_a_format_that_gives_something_up_says_so(tmp_path, name, metadata, loss):
     with pytest.warns(UserWarning, match=loss):
         write_image(tmp_path / name, Picture(noise(), **metadata))

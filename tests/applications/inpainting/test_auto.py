@@ -6,6 +6,8 @@ from applications import inpaint
 from applications.evaluation import psnr
 from applications.images import scratch_mask, text_mask
 
+pytestmark = pytest.mark.filterwarnings("ignore:the mask covers")
+
 BRICK = data.brick()[:150, :160]
 
 

@@ -12,6 +12,8 @@ from gmodels.forms import gaussian_form
 from inference import GaussSeidel, LinearSolve
 from inference.linear.local_variances import local_variances
 
+pytestmark = pytest.mark.filterwarnings("ignore:the mask covers")
+
 PHOTO = data.camera()[120:216, 200:296].astype(float)
 COLOUR = data.astronaut()[90:130, 200:240]
 TEXT = text_mask((256, 256))[:96, :96]
@@ -131,7 +133,7 @@ def test_uncertainty_is_only_on_request_and_zero_without_a_hole():
         ({"uncertainty": True, "engine": GaussSeidel()}, "GaussSeidel gives no variances"),
         ({"uncertainty": "yes"}, "True or False"),
         ({"method": "adaptive", "patch": 6}, "from 2 to 5"),
-        ({"method": "adaptive", "rounds": 0}, "1 or more"),
+        ({"method": "adaptive", "rounds": 0}, "at least 1"),
     ],
 )
 def test_bad_options_name_their_cause(options, message):

@@ -12,6 +12,8 @@ from applications.inpainting import biharmonic_model, gaussian_model
 from gmodels.forms import gaussian_form
 from inference import GaussSeidel, LinearSolve
 
+pytestmark = pytest.mark.filterwarnings("ignore:the mask covers")
+
 each_method = pytest.mark.parametrize("method", ["gaussian", "biharmonic", "adaptive", "discrete"])
 
 
