@@ -57,7 +57,8 @@ def compare(
 
     finding = mask_options(mask, mask_from, mask_colour, mask_tolerance, invert_mask, grow_mask)
     reading = Reading(page, max_pixels, max_memory, finding)
-    pixels, hole = without_inks(reading.image(image)).pixels, reading.mask(mask or image)
+    picture, hole = reading.image_and_its_hole(image) if mask is None else (reading.image(image), reading.mask(mask))
+    pixels = without_inks(picture).pixels
     truth = None if original is None else without_inks(reading.companion(original)).pixels
     protect_inputs(output, image, *filter(None, [mask, original]), hint="")
     output_format(output, applications.Picture(np.zeros((1, 1, 3), np.uint8)))

@@ -42,7 +42,7 @@ def takes_option(name: str, option: str) -> bool:
 def make_engine(name: str, **options: object) -> "Engine":
     """Return the engine called `name`, refusing options that it lacks."""
     found = engine_class(name)
-    for option in sorted(options.keys() - signature(found).parameters.keys()):
+    for option in sorted(each for each in options if not takes_option(name, each)):
         raise ValueError(f"--{option.replace('_', '-')} does not apply to the engine {engine_name(found)}")
     return found(**options)
 

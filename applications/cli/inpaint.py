@@ -1,5 +1,6 @@
 """``gmodels inpaint``."""
 
+from inspect import signature
 from pathlib import Path
 from typing import Annotated
 
@@ -35,7 +36,6 @@ from applications.cli.running import run
 # On the low side, so that only work that cannot fit is refused.
 _BYTES_PER_MISSING_VALUE = {"adaptive": 600, "auto": 500}
 _LEAST_BYTES = 100
-_WITHOUT_SEED = ("adaptive", "biharmonic", "gaussian", "discrete")
 
 
 def inpaint(
@@ -119,7 +119,7 @@ def inpaint(
     options = given(method=method, alpha=alpha, beta=beta, levels=levels, cap=cap, patch=patch, seed=seed)
     options |= given(brightness=brightness, locality=locality, detail=detail, curved=curved, fill=fill, noise=noise)
     engine_options = given(seed=seed) if engine and takes_option(engine, "seed") else {}
-    if engine_options and method in _WITHOUT_SEED:
+    if engine_options and not _takes_seed(method or "auto"):
         del options["seed"]
     recipe = Recipe("inpaint", options, engine, engine_options, tile)
     outputs = given(output=output, uncertainty=uncertainty, links=links)
@@ -128,3 +128,9 @@ def inpaint(
     reading = Reading(page, max_pixels, max_memory, hole, bytes_per_missing_value=cost)
     files = Files(image, given(mask=mask, sources=sources), outputs, overwrite_input, reading)
     return run(recipe, files, jobs=jobs, scheduler=scheduler, force=force, as_json=as_json)
+
+
+def _takes_seed(method: str) -> bool:
+    from applications.inpainting import METHODS
+
+    return method in METHODS and "seed" in signature(METHODS[method]).parameters

@@ -76,17 +76,25 @@ class Reading:
     def image(self, path: Path, hole: "Bools | None" = None) -> "Picture":
         """Read the image, unless it or the work on it is too large."""
         from applications.images.arrays import two_levels
-        from applications.images.files import decoding
 
-        request, missing_share = self.request(), 0 if hole is None else float(hole.mean())
-        if each := self.bytes_per_value + missing_share * self.bytes_per_missing_value:
+        request = self.request()
+        if each := self._work_per_value(hole):
             request = replace(request, limits=replace(request.limits, work=lambda shape: each * math.prod(shape)))
         picture = _read_whole(path, request)
-        if self.bytes_per_two_level_pixel and two_levels(picture.pixels) is not None:  # No header tells that.
-            limits = replace(request.limits, work=lambda shape: self.bytes_per_two_level_pixel * math.prod(shape[:2]))
-            with decoding(path, "image"):
-                limits.admit(picture.pixels.shape, picture.pixels.itemsize)
+        # No header tells of two levels. Looking costs a pass over the image, so that is done only if it matters.
+        fitting = self.bytes_per_two_level_pixel * math.prod(picture.pixels.shape[:2])
+        if picture.pixels.nbytes + fitting > request.limits.memory and two_levels(picture.pixels) is not None:
+            self._admit(path, picture, fitting)
         return picture
+
+    def image_and_its_hole(self, path: Path) -> "tuple[Picture, Bools]":
+        """Read an image that shows its own hole."""
+        from applications.images.masks import find_hole
+
+        picture = _read_whole(path, self.request())
+        hole = find_hole(path, picture, **self.mask_options)
+        self._admit(path, picture, self._work_per_value(hole) * picture.pixels.size)
+        return picture, hole
 
     def companion(self, path: Path) -> "Picture":
         """Read a file that goes with the image."""
@@ -102,6 +110,15 @@ class Reading:
     def finds_hole_in_image(self) -> bool:
         """Whether the mask's options need no file of its own."""
         return bool(self.mask_options.keys() & {"source", "colour"})
+
+    def _work_per_value(self, hole: "Bools | None") -> float:
+        return self.bytes_per_value + (0 if hole is None else float(hole.mean()) * self.bytes_per_missing_value)
+
+    def _admit(self, path: Path, picture: "Picture", work: float) -> None:
+        from applications.images.files import decoding
+
+        with decoding(path, "image"):
+            replace(self.request().limits, work=lambda _: work).admit(picture.pixels.shape, picture.pixels.itemsize)
 
 
 def _read_whole(path: Path, request: "Request") -> "Picture":

@@ -100,8 +100,9 @@ def load(files: Files) -> "tuple[Picture, dict[str, Any], Mapping[str, Path]]":
 
     masks = {role: files.reading.mask(path, role) for role, path in files.masks.items()}
     if "mask" not in masks and files.reading.finds_hole_in_image:
-        masks["mask"] = files.reading.mask(files.image)
-    picture = files.reading.image(files.image, masks.get("mask"))
+        picture, masks["mask"] = files.reading.image_and_its_hole(files.image)
+    else:
+        picture = files.reading.image(files.image, masks.get("mask"))
     check_clashes(files)
     output_format(files.outputs["output"], picture)
     if path := files.outputs.get("uncertainty"):

@@ -108,9 +108,7 @@ def _plan(stack: ExitStack, recipe: Recipe, files: Files, image: "LargePicture")
 
 def _memory(plan: "Plan", reading: Reading, workers: "Workers") -> float:
     """The limit on the bytes of the work. It is refused if even one window at a time would not fit."""
-    from applications.images.limits import machine_memory
-
-    allowed, needed = reading.max_memory or machine_memory(), max((piece.cost for piece in plan.pieces), default=0)
+    allowed, needed = reading.request().limits.memory, max((piece.cost for piece in plan.pieces), default=0)
     if needed > allowed and workers.scheduler is None:
         raise ValueError(
             f"a window needs about {needed / 1e6:,.0f} MB of memory, and the limit is {allowed / 1e6:,.0f} MB; "

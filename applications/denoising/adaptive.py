@@ -78,12 +78,9 @@ def fit_adaptive(
     whole_number("rounds", rounds, 1, len(ROUNDS))
     if clipped not in (None, False, True):
         raise ValueError(f"clipped must be True, False or None, not {clipped!r}")
-    noisy = noisy_channels(pixels, has_alpha).astype(np.float64)
-    sigma = (
-        noise_level(noisy_channels(pixels, has_alpha))
-        if sigma is None
-        else positive_number("sigma", sigma, allow_zero=True)
-    )
+    colours = noisy_channels(pixels, has_alpha)
+    noisy = colours.astype(np.float64)
+    sigma = noise_level(colours) if sigma is None else positive_number("sigma", sigma, allow_zero=True)
     if clipped is None:
         clipping = Clipping.seen_in(noisy)
     else:

@@ -47,13 +47,10 @@ def gaussian_model(
 def fit_gaussian(
     pixels: Array, *, sigma: float | None = None, alpha: float | None = None, has_alpha: bool | None = None
 ) -> Fitted[DenoisingModel]:
-    noisy = np.moveaxis(noisy_channels(pixels, has_alpha), 2, 0).astype(np.float64)
+    colours = noisy_channels(pixels, has_alpha)
+    noisy = np.moveaxis(colours, 2, 0).astype(np.float64)
     spread = float(noisy.std()) or 1.0
-    sigma = (
-        noise_level(noisy_channels(pixels, has_alpha))
-        if sigma is None
-        else positive_number("sigma", sigma, allow_zero=True)
-    )
+    sigma = noise_level(colours) if sigma is None else positive_number("sigma", sigma, allow_zero=True)
     deviation = max(sigma, _NEGLIGIBLE * spread)
     if alpha is None:
         alpha = _learn_alpha((_sample(noisy) - noisy.mean()) / spread, deviation / spread) / spread**2

@@ -31,6 +31,11 @@ class Limits:
             if getattr(self, name) not in (None, math.inf):
                 positive_number(name, getattr(self, name))
 
+    @property
+    def memory(self) -> float:
+        """The bytes that are allowed."""
+        return self.max_memory or machine_memory()
+
     def admit(self, shape: tuple[int, ...], bytes_per_value: int) -> None:
         """Refuse an image of `shape`, which is (height, width, ...), if it is too large."""
         pixels, most = math.prod(shape[:2]), self.max_pixels or MAX_PIXELS
@@ -40,7 +45,7 @@ class Limits:
                 + _TILES * (self.work is not None)
             )
         needed = math.prod(shape) * bytes_per_value + (self.work(shape) if self.work else 0)
-        if needed > (allowed := self.max_memory or machine_memory()):
+        if needed > (allowed := self.memory):
             raise UnsupportedImageError(
                 f"{'restoring it' if self.work else 'it'} needs about {_in_words(needed)} of memory, and the limit is "
                 f"{_in_words(allowed)}; raise it with --max-memory or max_memory=" + _TILES * (self.work is not None)

@@ -1,14 +1,13 @@
 """Turning an input and its results into PNG files that differ in nothing but their pixels."""
 
 import io
-import struct
-import zlib
 from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image
 
 from applications.images.arrays import as_rgb8, colour_channels, white_of
+from applications.images.formats.png import png_chunk
 from gmodels._arrays import Array
 
 _HOLE = (255, 0, 255)
@@ -75,6 +74,4 @@ def _png(pixels: Array) -> bytes:
 
 def _padded(png: bytes, extra: int) -> bytes:
     """With a private chunk of zeros, which decoders skip."""
-    body = b"paDd" + bytes(extra)
-    chunk = struct.pack(f">I{len(body)}sI", extra, body, zlib.crc32(body))
-    return png[:-_END_CHUNK_BYTES] + chunk + png[-_END_CHUNK_BYTES:]
+    return png[:-_END_CHUNK_BYTES] + png_chunk(b"paDd", bytes(extra)) + png[-_END_CHUNK_BYTES:]

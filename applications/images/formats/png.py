@@ -48,14 +48,14 @@ def _write(file: BinaryIO, picture: Picture) -> None:
         content = buffer.getvalue()
     file.write(content[:_HEADER_END])
     if picture.colour_profile:
-        file.write(_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.colour_profile)))
+        file.write(png_chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.colour_profile)))
     if picture.resolution:
         per_metre = (round(per_inch / METRES_PER_INCH) for per_inch in picture.resolution)
-        file.write(_chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1)))
+        file.write(png_chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1)))
     file.write(content[_HEADER_END:])
 
 
-def _chunk(kind: bytes, body: bytes) -> bytes:
+def png_chunk(kind: bytes, body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
 
 
