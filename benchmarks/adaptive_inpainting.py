@@ -1,6 +1,7 @@
 """`adaptive` against scikit-image's biharmonic, and `gaussian`'s estimated alpha against the best one.
 
 With the argument "quick" it takes every sixth image, cropped. With "alpha" it does only the second comparison.
+With "scaling" it only times ten times the pixels.
 """
 
 import sys
@@ -8,11 +9,12 @@ from functools import partial
 
 import numpy as np
 from PIL import Image
+from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 from applications import inpaint
 from applications.evaluation import psnr
-from benchmarks._harness import grey, peak_bytes, reference_data, timed
+from benchmarks._harness import grey, growth, peak_bytes, reference_data, timed
 
 ALPHAS = np.geomspace(0.02, 5, 13)
 NINETY_PERCENT = 1.645
@@ -59,8 +61,19 @@ def report_alpha(title, cases):
     print(f"  with the paper's alpha, by {excess[:, 1].mean():.2%} (worst {excess[:, 1].max():.2%})")
 
 
+def report_scaling(folder):
+    image, mask = (
+        np.tile(each, (4, 4)) for each in (data.camera(), grey(folder / "masks" / "text.png")[:512, :512] > 0)
+    )
+    small, large = (partial(adaptive, image[:side, :side].copy(), mask[:side, :side].copy()) for side in (512, 1619))
+    print(f"adaptive under text, 512^2 to 1619^2: {growth(small, large, rounds=3)}")
+
+
 if __name__ == "__main__":
     folder = reference_data()
+    report_scaling(folder)
+    if "scaling" in sys.argv:
+        sys.exit()
     every, side = (6, 192) if "quick" in sys.argv else (1, None)
     for kind in ["gray", "colour"]:
         images = [np.array(Image.open(path))[:side, :side] for path in sorted((folder / kind).glob("*.png"))[::every]]
