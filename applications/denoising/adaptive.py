@@ -4,7 +4,7 @@
 
 The graph holds just these two factors for each value: the data, and the message (z, p) from all the Gaussian patch
 factors that cover the value. It has no edges. The patch factors, which tie pixels and colours together, are too
-large to store: the learner (`inference.learning.patch_prior`) fits them, solves each and pools them, and that is
+large to store: the learner (`inference.imaging.patch_prior`) fits them, solves each and pools them, and that is
 nearly all of the work. The engine weighs their message against the data. So means and marginal variances are those
 of the patch model, approximately, but samples of this graph lack its correlations, and observing one pixel does not
 move another. Since z is learnt from y, this is empirical Bayes.
@@ -20,9 +20,9 @@ from applications.denoising.model import DenoisingModel, Fitted, finite_image, n
 from applications.images.arrays import positive_number, whole_number
 from gmodels import FactorGraph, GaussianLinear, GaussianUnary, grid_windows
 from gmodels._arrays import Array
-from inference.learning.clipping import Clipping
-from inference.learning.noise_level import noise_level
-from inference.learning.patch_prior import ROUNDS, learn_patch_prior
+from inference.imaging.clipping import Clipping
+from inference.imaging.noise_level import noise_level
+from inference.imaging.patch_prior import ROUNDS, learn_patch_prior
 
 # Noise below this share of the largest value is lost in rounding.
 _NEGLIGIBLE = 1e-14

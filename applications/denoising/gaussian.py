@@ -15,8 +15,8 @@ from applications.images.arrays import positive_number
 from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, Parameter, grid_edges
 from gmodels._arrays import Array, Floats
 from inference.errors import quietly
+from inference.imaging.noise_level import noise_level
 from inference.learning import GaussianEM, fit
-from inference.learning.noise_level import noise_level
 
 # Two numbers need no more than a sample of the image: at most so many squares of this side, along each axis.
 _SIDE, _SQUARES = 64, 4

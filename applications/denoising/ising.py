@@ -7,7 +7,7 @@ With a spin s for each pixel, -1 for dark and +1 for light,
 The field h is half the log of how much likelier the pixel's value is from light than from dark. If pixels were
 flipped at the rate p, it is +-log((1 - p) / p) / 2. Under Gaussian noise it is linear in the value.
 
-What is not given is estimated from the image, by `inference.learning.spin_channel`. J then depends on the direction
+What is not given is estimated from the image, by `inference.imaging.spin_channel`. J then depends on the direction
 and reaches up to a knight's move away, where it is usually negative: that keeps thin strokes and smooths outlines.
 """
 
@@ -25,7 +25,7 @@ from applications.images.arrays import positive_number, to_dtype, two_levels, wh
 from gmodels import FactorGraph, Field, Ising, grid_edges
 from gmodels._arrays import Array, Bools, Floats, Ints, as_reals
 from inference import BeliefPropagation, Engine, MinCut, Result
-from inference.learning.spin_channel import NEIGHBOURHOODS, OFFSETS, fit_couplings, fit_flips, flip_strength
+from inference.imaging.spin_channel import NEIGHBOURHOODS, OFFSETS, fit_couplings, fit_flips, flip_strength
 
 # Pixels that lie further than this many sigma from the nearer level, on average, are not those levels plus noise.
 _MOST_DEVIATIONS = 1.5

@@ -1,6 +1,6 @@
 """A Gaussian field whose precisions are learnt, place by place, from the image round the hole.
 
-Local EM (`inference.learning.local_em.patches`) gives each patch the inverse covariance of the patches near it, so
+Local EM (`inference.imaging.local_patches.patches`) gives each patch the inverse covariance of the patches near it, so
 edges and textures carry on into the hole. Only missing pixels f are variables. Summed over the patches, and with the
 known pixels put in, the energy is
 
@@ -26,8 +26,8 @@ from gmodels.factors.gaussian import SignedSquares
 from gmodels.forms.gaussian_matrix import MatrixPairs
 from inference import LinearSolve
 from inference.errors import quietly
-from inference.learning.local_em.patches import LARGEST_PATCH, learn_from_patches
-from inference.learning.local_em.tiles import Tiles
+from inference.imaging.local_patches.patches import LARGEST_PATCH, learn_from_patches
+from inference.imaging.local_patches.tiles import Tiles
 
 # Rounds of EM when hardly any of the pixels in and round the hole are missing, and when nearly all are.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 7

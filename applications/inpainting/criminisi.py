@@ -1,4 +1,4 @@
-"""Copy patches into the hole one at a time, edges first. `inference.patches.greedy` has the rule."""
+"""Copy patches into the hole one at a time, edges first. `inference.imaging.patches.greedy` has the rule."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import Filling
 from applications.inpainting.surroundings import generator_of, is_exhaustive, surroundings
-from inference.patches.greedy import GreedyFilling
+from inference.imaging.patches.greedy import GreedyFilling
 
 _USUAL_PATCH = 9
 

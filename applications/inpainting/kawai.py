@@ -1,7 +1,8 @@
 """The patch fields of Wexler, Shechtman and Irani, and of Kawai, Sato and Yokoya.
 
-Hard EM (`inference.patches.field`) finds a source for each patch over the hole. The matches imply a Gaussian model of
-the missing pixels f, in which v[i] is the weighted mean of what the sources over pixel i hold, and W[i] their weight:
+Hard EM (`inference.imaging.patches.field`) finds a source for each patch over the hole. The matches imply a Gaussian
+model of the missing pixels f, in which v[i] is the weighted mean of what the sources over pixel i hold, and W[i] their
+weight:
 
     E(f) = sum over missing pixels i of W[i] (f[i] - v[i])^2
 
@@ -23,8 +24,8 @@ from applications.inpainting.model import InpaintingModel
 from applications.inpainting.surroundings import Surroundings, generator_of, is_exhaustive, surroundings
 from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, grid_edges
 from gmodels._arrays import Floats, Ints
-from inference.patches.field import PatchCosts, PatchField
-from inference.patches.hard_em import HardEM
+from inference.imaging.patches.field import PatchCosts, PatchField
+from inference.imaging.patches.hard_em import HardEM
 
 _USUAL_PATCH = 7
 _MOST_GAIN, _MIDPOINT = 0.1, 20.0

@@ -10,8 +10,8 @@ from scipy import ndimage
 from applications.images.arrays import whole_number
 from applications.inpainting.hole import Hole, marked_pixels
 from gmodels._arrays import Array, Box, Floats, Ints, grown
-from inference.patches.scales import Scale
-from inference.patches.search import patches_within
+from inference.imaging.patches.scales import Scale
+from inference.imaging.patches.search import patches_within
 
 _SMALLEST_PATCH, _LARGEST_PATCH = 3, 99
 # Sources are sought this far from a group of holes: in pixels, or as a multiple of its size, whichever is more.

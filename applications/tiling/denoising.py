@@ -18,7 +18,7 @@ from applications.tiling.plan import Patch, Piece, Plan, allowance, too_large
 from applications.tiling.windows import Readable, area_of, around, checked_tile, look_at, shape_of, tiles_of, whole
 from gmodels._arrays import Array, Box
 from inference import Engine
-from inference.learning.patch_prior import ROUNDS
+from inference.imaging.patch_prior import ROUNDS
 
 _Fitted = Fitted[IsingModel | DenoisingModel]
 _FITS: dict[str, Callable[..., _Fitted]] = {"ising": fit_ising, "adaptive": fit_adaptive, "gaussian": fit_gaussian}

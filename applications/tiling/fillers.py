@@ -22,7 +22,7 @@ from applications.tiling.survey import FRINGE, deep_pixels
 from applications.tiling.windows import CELL
 from gmodels._arrays import Array, Bools, Floats
 from inference import Engine, LinearSolve
-from inference.learning.local_em.patches import LARGEST_PATCH
+from inference.imaging.local_patches.patches import LARGEST_PATCH
 
 # Above measured peaks, in bytes for each missing pixel: a share that channels have in common, and one for each.
 _BYTES = {

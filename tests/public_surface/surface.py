@@ -36,7 +36,7 @@ PACKAGES = [
 
 
 def describe_surface():
-    """For each public thing, its arguments as words: ``name``, ``name=default``, with ``*`` before keyword-only ones."""
+    """Each public thing's arguments as words: ``name``, ``name=default``, with ``*`` before keyword-only ones."""
     surface = dict(describe_command("gmodels", typer.main.get_command(app)))
     for package in map(import_module, PACKAGES):
         for name in package.__all__:

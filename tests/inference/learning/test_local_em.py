@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose
 
 from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, UnsupportedModelError, grid_edges
 from inference import ConvergenceWarning, GaussSeidel, LinearSolve
-from inference.learning.local_em import LocalEM, patches
-from inference.learning.local_em.tiles import Tiles
+from inference.imaging.local_patches import patches
+from inference.imaging.local_patches.tiles import Tiles
+from inference.learning import LocalEM
 
 
 def membrane(shape, precision=1.0, **layout):

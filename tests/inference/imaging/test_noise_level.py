@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from skimage import data
 
-from inference.learning.clipping import Clipping
-from inference.learning.noise_level import noise_level
+from inference.imaging.clipping import Clipping
+from inference.imaging.noise_level import noise_level
 
 GREY, COLOUR = data.camera()[::2, ::2], data.astronaut()[:200, 100:300]
 

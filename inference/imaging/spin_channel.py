@@ -19,8 +19,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from gmodels._arrays import Bools, Floats, Ints, frozen
-from inference.learning.spin_channel_crops import Crops, sample_crops
-from inference.learning.spin_channel_messages import STRONGEST_FIELD, CropMessages
+from inference.imaging.spin_channel_crops import Crops, sample_crops
+from inference.imaging.spin_channel_messages import STRONGEST_FIELD, CropMessages
 
 # The directions, as (down, right), nearest first. A neighbourhood of n pixels has the first n / 2.
 OFFSETS: Ints = frozen(np.array([(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (2, -1), (1, 2), (1, -2)]))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from gmodels._arrays import Array, Box, Ints, box_round
-from inference.patches.search import patches_within
+from inference.imaging.patches.search import patches_within
 
 _FEWEST_SOURCES = 200  # A scale with fewer has too little to choose from.
 _DEEPEST = 1.3  # The depth of the hole at the coarsest scale, in patch sides.

@@ -5,10 +5,10 @@ from skimage import data
 
 from gmodels import FactorGraph, GaussianUnary
 from inference import LinearSolve
-from inference.patches.field import PatchCosts, PatchField
-from inference.patches.greedy import GreedyFilling
-from inference.patches.scales import Scale, pyramid
-from inference.patches.search import Matches, make_space, patches_within, search_list, whole_patch
+from inference.imaging.patches.field import PatchCosts, PatchField
+from inference.imaging.patches.greedy import GreedyFilling
+from inference.imaging.patches.scales import Scale, pyramid
+from inference.imaging.patches.search import Matches, make_space, patches_within, search_list, whole_patch
 
 
 def scale_of(image, hole, side):

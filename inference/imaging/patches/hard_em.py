@@ -12,9 +12,9 @@ from gmodels import FactorGraph, GaussianPairwise, grid_edges
 from gmodels._arrays import Array
 from inference.engines.linear_solve import LinearSolve
 from inference.errors import quietly
-from inference.patches.field import PatchCosts, PatchField
-from inference.patches.greedy import GreedyFilling
-from inference.patches.scales import Scale, pyramid, with_roughness
+from inference.imaging.patches.field import PatchCosts, PatchField
+from inference.imaging.patches.greedy import GreedyFilling
+from inference.imaging.patches.scales import Scale, pyramid, with_roughness
 
 _SETTLED = 2e-3  # A round that lowers the energy by less than this share is the last of its scale.
 _FIRST_SWEEPS, _COARSEST_ROUNDS = 4, 8

@@ -15,9 +15,9 @@ import numpy as np
 
 from gmodels._arrays import Array, Floats, Ints
 from gmodels._jit import inline_kernel, kernel
-from inference.patches.repeats import TOLERANCE, repeating_shifts
-from inference.patches.scales import Scale
-from inference.patches.search import Matches, Space, make_space, search_list, whole_patch
+from inference.imaging.patches.repeats import TOLERANCE, repeating_shifts
+from inference.imaging.patches.scales import Scale
+from inference.imaging.patches.search import Matches, Space, make_space, search_list, whole_patch
 
 # The quick search tries the places this near the target, this many from anywhere, and those this near the best of them.
 _NEAR_TARGET, _FROM_ANYWHERE, _NEAR_BEST = 36, 3000, 6

@@ -4,9 +4,9 @@ from skimage import data
 
 from gmodels import FactorGraph, Field, Ising, grid_edges
 from inference import BeliefPropagation
-from inference.learning.spin_channel import OFFSETS, fit_flips, highest_flip_rate
-from inference.learning.spin_channel_crops import sample_crops
-from inference.learning.spin_channel_messages import CropMessages
+from inference.imaging.spin_channel import OFFSETS, fit_flips, highest_flip_rate
+from inference.imaging.spin_channel_crops import sample_crops
+from inference.imaging.spin_channel_messages import CropMessages
 
 
 @pytest.mark.parametrize("shape", [(3, 1, 6), (70, 5, 7)])

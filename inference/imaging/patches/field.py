@@ -17,9 +17,17 @@ from gmodels._arrays import Array, Floats, Ints
 from gmodels._jit import kernel
 from inference._lanes import LANES, load, plus_product, spread, store
 from inference._threads import in_stretches
+from inference.imaging.patches.scales import Scale
+from inference.imaging.patches.search import (
+    Matches,
+    Space,
+    make_space,
+    patch_match,
+    patches_within,
+    search_list,
+    whole_patch,
+)
 from inference.local.randomness import fresh_key
-from inference.patches.scales import Scale
-from inference.patches.search import Matches, Space, make_space, patch_match, patches_within, search_list, whole_patch
 
 _WEIGHT_PER_PIXEL_OF_DEPTH, _DEEPEST_WEIGHT = 0.6, 1e-4
 # The penalty is a sigmoid of the distance. Its height is that of an error of this share of the range in every value.

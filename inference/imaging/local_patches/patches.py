@@ -20,8 +20,8 @@ from scipy import sparse
 
 from gmodels._arrays import Array, Floats
 from inference._threads import in_stretches
-from inference.learning.local_em import patch_kernels as kernels
-from inference.learning.local_em.tiles import AREA, Tiles
+from inference.imaging.local_patches import patch_kernels as kernels
+from inference.imaging.local_patches.tiles import AREA, Tiles
 from inference.linear.iterative import IterativeSolver, Rung, jacobi
 from inference.linear.operators import SparseOperator
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from gmodels._arrays import Array, Ints, grown
 from gmodels._jit import kernel
-from inference.patches.scales import Scale
-from inference.patches.search import Space
+from inference.imaging.patches.scales import Scale
+from inference.imaging.patches.search import Space
 
 TOLERANCE = 1e-4
 _CONTEXT, _PROBES, _MOST_SHIFTS = 48, 6000, 300

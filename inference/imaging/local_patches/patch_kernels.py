@@ -8,7 +8,7 @@ import numpy as np
 
 from gmodels._arrays import Array, Bools, Floats, Ints
 from gmodels._jit import kernel, vector_kernel
-from inference.learning.local_em.tiles import ABSENT, AREA, KNOWN
+from inference.imaging.local_patches.tiles import ABSENT, AREA, KNOWN
 
 LANES = 64
 

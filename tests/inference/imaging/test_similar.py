@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from inference.patches.similar import WINDOW, find_similar, flat_layers
+from inference.imaging.patches.similar import WINDOW, find_similar, flat_layers
 
 
 @pytest.mark.parametrize(

@@ -22,8 +22,8 @@ from gmodels._arrays import Floats, Ints
 from gmodels._jit import vector_kernel
 from inference._lanes import LANES
 from inference._threads import in_parallel, thread_count
-from inference.learning.small_matrices import invert, transposed_product
-from inference.patches.similar import WINDOW, find_similar, flat_layers
+from inference.imaging.patches.similar import WINDOW, find_similar, flat_layers
+from inference.imaging.small_matrices import invert, transposed_product
 
 # By chance S falls below v in some directions, so K is (1 + this) v (S + this v I)^-1, which stays bounded.
 _STEADYING = 0.25

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from gmodels._arrays import Floats
-from inference.learning.clipping import Clipping
-from inference.learning.noise_level import distinct_channels
-from inference.learning.patch_groups import Round, pool_groups
+from inference.imaging.clipping import Clipping
+from inference.imaging.noise_level import distinct_channels
+from inference.imaging.patch_groups import Round, pool_groups
 
 # Large patches can be matched through heavy noise; small ones keep more detail, once there is a good guide.
 ROUNDS = (

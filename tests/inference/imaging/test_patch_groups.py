@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from inference.learning.patch_groups import Round, pool_groups
-from inference.learning.small_matrices import invert, transposed_product
+from inference.imaging.patch_groups import Round, pool_groups
+from inference.imaging.small_matrices import invert, transposed_product
 
 
 @pytest.mark.parametrize("size", [16, 48])

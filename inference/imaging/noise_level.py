@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.fft import dctn
 
 from gmodels._arrays import Array, Bools, Floats, Ints
-from inference.learning.clipping import Clipping
+from inference.imaging.clipping import Clipping
 
 _SIDE = 7
 # About one patch is taken for every so many pixels, within limits.

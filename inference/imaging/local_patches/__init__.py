@@ -1,0 +1,1 @@
+"""Local EM for an image with missing pixels."""
