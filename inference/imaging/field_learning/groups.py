@@ -1,0 +1,195 @@
+"""Groups of similar patches, found by exhaustive search in a window round each reference patch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.ndimage import maximum_filter
+
+from gmodels._arrays import Array, Bools, Ints
+from gmodels._jit import vector_kernel
+from inference._lanes import LANES, load, minus, plus_product, spread, store
+from inference._threads import in_parallel, in_stretches, thread_count
+
+# The side of the square of places that is searched.
+WINDOW = 2 * LANES
+# A distance's last bits are replaced by its place in the window, so that no two are equal.
+_PLACE_MASK = WINDOW * WINDOW - 1
+# The blocks that each thread takes between two chances for Ctrl-C.
+_BLOCKS_AT_ONCE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """For each reference patch, the patches near it that are most like it.
+
+    Attributes
+    ----------
+    shape, patch : (int, int)
+        Of the image, and of a patch.
+    members : ndarray, shape (groups, members)
+        The reference patch and then the others, nearest first. Each is named by where its first pixel lies in an
+        image from `flat_layers`.
+    """
+
+    shape: tuple[int, int]
+    patch: tuple[int, int]
+    members: Ints
+
+    @property
+    def stride(self) -> int:
+        """The distance from one row to the next in a flat image."""
+        return self.shape[1] + LANES
+
+    def unflatten(self, layers: Array) -> Array:
+        """A view of flat layers, in shape (channels, height, width)."""
+        return layers.reshape(len(layers), self.shape[0], self.stride)[..., : self.shape[1]]
+
+    def for_each(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Call ``kernel(group_numbers, *arguments)`` until all groups are done. It may write to their members' pixels.
+
+        Groups from blocks that are a whole block apart share no pixel, so those run together. The order of the sums
+        at a pixel does not depend on the number of threads.
+        """
+        side = WINDOW + WINDOW // 2 + max(self.patch)  # At a border, the whole window lies to one side.
+        rows, columns = (place // side for place in np.divmod(self.members[:, 0], self.stride))
+        order = np.lexsort((columns, rows))
+        blocks = np.split(order, np.flatnonzero(np.diff(rows[order]) | np.diff(columns[order])) + 1)
+        batch = _BLOCKS_AT_ONCE * thread_count()
+        for parity in product(range(2), repeat=2):
+            apart = [each for each in blocks if len(each) and (rows[each[0]] % 2, columns[each[0]] % 2) == parity]
+            for first in range(0, len(apart), batch):
+                chosen = apart[first : first + batch]
+                work = sum(map(len, chosen)) * (self.patch[0] * self.patch[1]) ** 3
+                in_parallel(partial(_run_blocks, kernel, chosen, arguments), len(chosen), work=work)
+
+
+def flat_layers(layers: Array, dtype: DTypeLike) -> Array:
+    """Lay out (channels, height, width) with a flat row for each channel. Spare columns let vectors overshoot."""
+    padded = np.zeros((*layers.shape[:2], layers.shape[2] + LANES), dtype)
+    padded[..., :-LANES] = layers
+    return padded.reshape(len(layers), -1)
+
+
+def find_groups(guide: Array, *, side: int, members: int, step: int, wanted: Bools | None = None) -> Groups:
+    """Group the patches of `guide`, of shape (channels, height, width), by their squared distance.
+
+    A reference patch starts at every `step`-th row and column, and at the last; with `wanted`, only if it covers a
+    wanted pixel. In a small image patches are smaller than `side`, and groups have fewer than `members`.
+    """
+    height, width = guide.shape[1:]
+    patch = min(side, ceil(height / 2)), min(side, ceil(width / 2))
+    places = height - patch[0] + 1, width - patch[1] + 1
+    tops, lefts = (np.union1d(np.arange(0, n, min(step, size)), n - 1) for n, size in zip(places, patch, strict=True))
+    references = np.add.outer((width + LANES) * tops, lefts)
+    if wanted is not None:
+        covers = maximum_filter(wanted, patch, mode="constant", origin=[-(size // 2) for size in patch])
+        references = references[covers[np.ix_(tops, lefts)]]
+    found = np.empty((references.size, min(members, min(places[0], WINDOW) * min(places[1], WINDOW))), np.int32)
+    arguments = flat_layers(guide, np.float32), width + LANES, patch, places, references.reshape(-1), found
+    in_stretches(_search, len(found), *arguments, work_each=len(guide) * patch[0] * patch[1] * WINDOW**2 / 4)
+    return Groups((height, width), patch, found)
+
+
+def _run_blocks(
+    kernel: Callable[..., None], blocks: list[Ints], arguments: tuple[Any, ...], start: int, stop: int
+) -> None:
+    for block in blocks[start:stop]:
+        kernel(block, *arguments)
+
+
+@vector_kernel
+def _search(
+    image: Array,
+    stride: int,
+    patch: tuple[int, int],
+    places: tuple[int, int],
+    references: Ints,
+    found: Ints,
+    first: int,
+    last: int,
+) -> None:
+    distances = np.empty(WINDOW * WINDOW, np.float32)
+    keys = distances.view(np.int32)  # Floats that are not negative are in the same order as their bits.
+    shortlist = np.empty(len(keys) + 1, np.int32)
+    rows, columns = min(WINDOW, places[0]), min(WINDOW, places[1])
+    for group in range(first, last):
+        row, column = divmod(references[group], stride)
+        top = max(0, min(row - WINDOW // 2, places[0] - WINDOW))
+        left = max(0, min(column - WINDOW // 2, places[1] - WINDOW))
+        corner = top * stride + left
+        _measure(image, stride, patch, references[group], corner, rows, columns, distances)
+        for place in range(len(keys)):
+            is_inside = (place < rows * WINDOW) & (place % WINDOW < columns)
+            keys[place] = (keys[place] & ~_PLACE_MASK if is_inside else 0x7FFFFFFF & ~_PLACE_MASK) | place
+        own = (row - top) * WINDOW + column - left
+        keys[own] = own - _PLACE_MASK - 1
+        _sort_smallest(keys, shortlist, found[group])
+        for rank in range(found.shape[1]):
+            place = found[group, rank] & _PLACE_MASK
+            found[group, rank] = corner + place // WINDOW * stride + place % WINDOW
+
+
+@vector_kernel
+def _measure(
+    image: Array, stride: int, patch: tuple[int, int], own: int, corner: int, rows: int, columns: int, distances: Array
+) -> None:
+    """The squared distance from the patch `own` to each in the window, two rows of the window at a time."""
+    right = LANES if columns > LANES else 0
+    for pair in range(0, rows, 2):
+        upper, lower = corner + pair * stride, corner + min(pair + 1, rows - 1) * stride
+        a = b = c = d = spread(np.float32(0))
+        for channel in range(len(image)):
+            start = channel * image.shape[1]
+            for down in range(patch[0]):
+                for across in range(patch[1]):
+                    offset = down * stride + across
+                    value, at = spread(image[channel, np.uint64(own + offset)]), start + offset
+                    difference = minus(load(image, at + upper), value)
+                    a = plus_product(a, difference, difference)
+                    difference = minus(load(image, at + upper + right), value)
+                    b = plus_product(b, difference, difference)
+                    difference = minus(load(image, at + lower), value)
+                    c = plus_product(c, difference, difference)
+                    difference = minus(load(image, at + lower + right), value)
+                    d = plus_product(d, difference, difference)
+        store(distances, pair * WINDOW, a)
+        store(distances, pair * WINDOW + LANES, b)
+        store(distances, (pair + 1) * WINDOW, c)
+        store(distances, (pair + 1) * WINDOW + LANES, d)
+
+
+@vector_kernel
+def _sort_smallest(keys: Ints, shortlist: Ints, smallest: Ints) -> None:
+    """Fill `smallest` with the least of the distinct `keys`, in order. Counting uses vectors; comparison sorts do not."""
+    low, high = -_PLACE_MASK - 2, 0x7FFFFFFF
+    count = len(keys)
+    while count > len(smallest) + LANES // 2:
+        middle = (low + high) // 2
+        below = _count_up_to(keys, np.int32(middle))
+        if below < len(smallest):
+            low = middle
+        else:
+            high, count = middle, below
+    filled = np.uint64(0)
+    for key in keys:
+        shortlist[filled] = key
+        filled += np.uint64(key <= high)
+    kept = shortlist[:count]
+    for key in kept:
+        rank = _count_up_to(kept, key) - 1
+        if rank < len(smallest):
+            smallest[rank] = key
+
+
+@vector_kernel
+def _count_up_to(keys: Ints, limit: np.int32) -> int:
+    count = np.int32(0)
+    for place in range(len(keys)):
+        count = np.int32(count + np.int32(keys[place] <= limit))
+    return int(count)
