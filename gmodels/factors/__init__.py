@@ -4,6 +4,7 @@ from gmodels.factors.base import Factor
 from gmodels.factors.discrete import Field, Ising, LabelDistance, Potts, Table, Unary
 from gmodels.factors.function import FunctionFactor
 from gmodels.factors.gaussian import GaussianLinear, GaussianPairwise, GaussianUnary
+from gmodels.factors.gaussian_stencil import GaussianStencil
 from gmodels.factors.weighted import Weighted
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "FunctionFactor",
     "GaussianLinear",
     "GaussianPairwise",
+    "GaussianStencil",
     "GaussianUnary",
     "Ising",
     "LabelDistance",

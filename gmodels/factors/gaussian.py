@@ -12,8 +12,21 @@ from gmodels.factors.base import Factor, Weights
 from gmodels.scopes import Scopes, as_scopes, as_singletons, require_distinct
 
 
-class Squares(Factor):
-    """Factors of energy ``precision / 2 * (coefficients . x - target)^2``: what the Gaussian form reads."""
+class Quadratic(Factor):
+    """The groups that the Gaussian form reads."""
+
+    def _with_weights(self, weights: Floats) -> Self:
+        is_signed = isinstance(self, SignedSquares)
+        return super()._with_weights(weights if is_signed else self._not_negative(np.asarray(weights), "precision"))
+
+    def _check(self, variables: Variables) -> None:
+        super()._check(variables)
+        if variables.sizes != {0}:
+            variables.require_states(self.scopes.ids, 0, type(self).__name__)
+
+
+class Squares(Quadratic):
+    """Factors of energy ``precision / 2 * (coefficients . x - target)^2``."""
 
     _weight_name = "precision"
 
@@ -36,15 +49,6 @@ class Squares(Factor):
         energies *= energies
         energies *= self.precision / 2
         return energies
-
-    def _with_weights(self, weights: Floats) -> Self:
-        is_signed = isinstance(self, SignedSquares)
-        return super()._with_weights(weights if is_signed else self._not_negative(np.asarray(weights), "precision"))
-
-    def _check(self, variables: Variables) -> None:
-        super()._check(variables)
-        if variables.sizes != {0}:
-            variables.require_states(self.scopes.ids, 0, type(self).__name__)
 
     def _as_coefficients(self, coefficients: ArrayLike) -> Floats:
         what = f"{type(self).__name__}: coefficients"

@@ -2,7 +2,8 @@
 
 Stack every factor's coefficients as the rows of a matrix C, with precisions P and targets t. Then
 A = C' P C and b = C' P t. Evidence moves into the targets. On a lattice the same sums are made with
-image-shaped slices (`gaussian_lattice`).
+image-shaped slices (`gaussian_lattice`). A `GaussianStencil` is a matrix already, and stays a term of its own
+(`gaussian_terms`).
 """
 
 from dataclasses import dataclass
@@ -11,12 +12,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gmodels._arrays import Floats, Ints, frozen, true_positions
+from gmodels._arrays import Bools, Floats, Ints, frozen, true_positions
+from gmodels._stencil_matrices import in_turn
 from gmodels.errors import ModelError
-from gmodels.factors.gaussian import Squares
+from gmodels.factors.gaussian import Quadratic, Squares
+from gmodels.factors.gaussian_stencil import GaussianStencil
 from gmodels.forms.gaussian_lattice import lower_on_lattice
 from gmodels.forms.gaussian_matrix import Repeated
 from gmodels.forms.gaussian_sparse import coefficient_rows, for_each_row, lower_sparse
+from gmodels.forms.gaussian_terms import StencilTerm, Terms
 from gmodels.forms.lowering import Form, free_mask, host_lattice, lattices_of, primitives, require_free
 from gmodels.forms.stencil import Stencil
 from gmodels.graph import FactorGraph
@@ -37,13 +41,21 @@ class GaussianForm(Form):
     """
 
     information: Floats
-    _matrix: Stencil | Repeated
+    _matrix: Stencil | Repeated | Terms
     _groups: list[Squares]
 
     @property
     def stencil(self) -> Stencil | None:
-        """The precision as image-shaped arrays, if the model lies on a well-filled lattice."""
+        """The precision as image-shaped arrays, if the model lies on a well-filled lattice.
+
+        A model with a `GaussianStencil` has none, as that would be a second and larger copy.
+        """
         return self._matrix if isinstance(self._matrix, Stencil) else None
+
+    @property
+    def _terms(self) -> Terms | None:
+        """The precision as a sum of terms, if the model has a `GaussianStencil`."""
+        return self._matrix if isinstance(self._matrix, Terms) else None
 
     @cached_property
     def precision(self) -> sparse.csr_array:
@@ -53,6 +65,8 @@ class GaussianForm(Form):
     @property
     def _repeated(self) -> Repeated:
         """The precision as sparse copies of one block, so that channels known to be alike are stored once."""
+        if self._terms:
+            return self._terms.repeated
         return self._matrix if isinstance(self._matrix, Repeated) else Repeated(self.precision)
 
     @property
@@ -61,8 +75,8 @@ class GaussianForm(Form):
         return any((group.precision < 0).any() for group in self._groups if group.scopes.arity)
 
     def _root(self) -> sparse.csr_array | None:
-        """A matrix R with ``R.T @ R == precision``, with a row for each factor; None if some have negative weight."""
-        if self._is_signed:
+        """A matrix R with ``R.T @ R == precision``, with a row for each factor; None unless all are squares."""
+        if self._is_signed or self._terms:
             return None
         groups = [group for group in self._groups if group.scopes.arity]
         precisions = for_each_row(groups, "precision")
@@ -71,7 +85,8 @@ class GaussianForm(Form):
 
     def _coordinates(self) -> Ints | None:
         """Where each free variable lies, shape (dimensions, n); -1 for those on no lattice."""
-        lattices = lattices_of(group.scopes for group in self._groups)
+        lattices = [term.group.lattice for term in self._terms.stencils] if self._terms else []
+        lattices += lattices_of(group.scopes for group in self._groups)
         if not lattices:
             return None
         dimensions = len(lattices[0].shape)
@@ -104,14 +119,48 @@ def gaussian_form(graph: FactorGraph) -> GaussianForm:
 
 
 def _lower(graph: FactorGraph) -> GaussianForm:
-    groups = primitives(graph, Squares, "Gaussian")
+    groups = primitives(graph, Quadratic, "Gaussian")  # type: ignore[type-abstract]
+    squares = [group for group in groups if isinstance(group, Squares)]
+    stencils = [group for group in groups if isinstance(group, GaussianStencil)]
     free = free_mask(graph)
     require_free(graph, free, lambda states: states == 0, "a Gaussian model has only real variables")
-    lattice = host_lattice((group.scopes for group in groups), free)
+    matrix: Stencil | Repeated | Terms
     with np.errstate(over="ignore", invalid="ignore"):
-        lowered = lower_on_lattice(groups, lattice, free, graph.evidence) if lattice else None
-        matrix, information, constant = lowered or lower_sparse(groups, free, graph.evidence)
-        diagonal = matrix.coefficients[0] if isinstance(matrix, Stencil) else matrix.block.data
-        if not np.isfinite(diagonal.sum() + information.sum() + constant):
+        if stencils:
+            matrix, information, constant = _lower_terms(stencils, squares, free, graph.evidence)
+        else:
+            matrix, information, constant = _lower_squares(squares, free, graph.evidence)
+        if not np.isfinite(matrix.diagonal().sum() + information.sum() + constant):
             raise ModelError("the model's numbers overflow float64; scale its precisions or values down")
-    return GaussianForm(true_positions(free), constant, graph.evidence, frozen(information), matrix, groups)
+    return GaussianForm(true_positions(free), constant, graph.evidence, frozen(information), matrix, squares)
+
+
+def _lower_squares(
+    groups: list[Squares], free: Bools, evidence: tuple[Ints, Floats]
+) -> tuple[Stencil | Repeated, Floats, float]:
+    lattice = host_lattice((group.scopes for group in groups), free)
+    lowered = lower_on_lattice(groups, lattice, free, evidence) if lattice else None
+    return lowered or lower_sparse(groups, free, evidence)
+
+
+def _lower_terms(
+    stencils: list[GaussianStencil], squares: list[Squares], free: Bools, evidence: tuple[Ints, Floats]
+) -> tuple[Terms, Floats, float]:
+    known = np.zeros(len(free))
+    known[evidence[0]] = evidence[1]
+    unary, information = np.zeros((2, len(free)))
+    constant, rest = 0.0, None
+    for group in squares:
+        if group.scopes.arity <= 1:
+            constant += group._total_energy(known)
+        if group.scopes.arity == 1:
+            ids, coefficient = group.scopes.ids[:, 0], group.coefficients[..., 0]
+            np.add.at(unary, ids, group.precision * coefficient**2)
+            np.add.at(information, ids, group.precision * coefficient * group.target)
+    unary, information = unary[free], information[free]
+    if wide := [group for group in squares if group.scopes.arity > 1]:
+        rest, rest_information, rest_constant = _lower_squares(wide, free, evidence)
+        information, constant = information + rest_information, constant + rest_constant
+    terms = Terms([StencilTerm.of(group, free) for group in stencils], unary, rest, information)
+    energy, gradient = terms.energy_and_gradient(known, in_turn)
+    return terms, information - gradient, constant + energy

@@ -19,6 +19,9 @@ class Repeated:
     block: sparse.csr_array
     copies: int = 1
 
+    def diagonal(self) -> Floats:
+        return np.tile(self.block.diagonal(), self.copies)
+
     def to_sparse(self) -> sparse.csr_array:
         block, size = self.block, self.block.shape[0]
         if self.copies == 1:

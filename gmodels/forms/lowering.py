@@ -10,7 +10,7 @@ from gmodels._arrays import Array, Bools, Ints
 from gmodels.errors import UnsupportedModelError
 from gmodels.factors.base import Factor
 from gmodels.factors.discrete import DiscreteFactor
-from gmodels.factors.gaussian import Squares
+from gmodels.factors.gaussian import Quadratic
 from gmodels.factors.tabulation import tabulate
 from gmodels.factors.weighted import Weighted
 from gmodels.graph import FactorGraph
@@ -79,10 +79,10 @@ def _lower(factor: Factor, graph: FactorGraph) -> Iterator[Factor]:
     # Not a closure: a recursive one is a reference cycle, which would keep the graph's arrays until a full collection.
     if isinstance(factor, Weighted):
         for part in _lower(factor.factor, graph):
-            yield part._scaled(float(factor.weight)) if isinstance(part, DiscreteFactor | Squares) else part
+            yield part._scaled(float(factor.weight)) if isinstance(part, DiscreteFactor | Quadratic) else part
         return
     simpler = factor.lower()
-    if simpler is None and not isinstance(factor, DiscreteFactor | Squares):
+    if simpler is None and not isinstance(factor, DiscreteFactor | Quadratic):
         simpler = tabulate(factor, graph.num_states)
     if simpler is None:
         yield factor

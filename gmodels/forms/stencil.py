@@ -49,6 +49,10 @@ class Stencil(OffsetImages):
     coefficients: Floats
     sites: Bools
 
+    def diagonal(self) -> Floats:
+        """Return the diagonal, with an entry for each of `sites`."""
+        return np.asarray(self.coefficients[0][self.sites])
+
     def to_sparse(self) -> sparse.csr_array:
         """Return the same matrix, with a row for each of `sites`."""
         rows = np.cumsum(self.sites.reshape(-1)) - 1

@@ -10,6 +10,10 @@ from gmodels._arrays import Floats
 from inference.linear.selected_inversion import inverse_diagonal, with_all_fill
 from inference.linear.singular import SingularRowsError, smallest_pivot
 
+# Factorising costs about the cube of the widest separator. These take seconds, and about a minute.
+QUICK_SEPARATOR = 600
+AFFORDABLE_SEPARATOR = 1600
+
 
 class Cholesky(Protocol):
     def solve(self, b: Floats) -> Floats: ...

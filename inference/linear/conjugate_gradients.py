@@ -16,15 +16,19 @@ from gmodels._jit import vector_kernel
 from inference._threads import in_parallel
 from inference.linear.operators import BLOCK, Operator, block_count
 from inference.linear.residuals import Residual
+from inference.linear.singular import SingularRowsError
 
 Preconditioner = Callable[[Floats, Floats], None]
 """Called with r and z, it sets z = M r."""
 
 
 def conjugate_gradients(
-    operator: Operator, precondition: Preconditioner, residual: Residual, x: Floats
+    operator: Operator, precondition: Preconditioner, residual: Residual, x: Floats, *, refuse_flat: bool = False
 ) -> Iterator[float]:
-    """Improve `x` and `residual` in place, and yield each iteration's fall in energy."""
+    """Improve `x` and `residual` in place, and yield each iteration's fall in energy.
+
+    With `refuse_flat`, a direction in which the energy does not curve upward raises `SingularRowsError`.
+    """
     r = residual.vector
     direction, scratch = np.zeros_like(x), np.empty_like(x)
     blocks, previous = block_count(len(x)), np.inf
@@ -34,6 +38,8 @@ def conjugate_gradients(
         in_parallel(_turn, blocks, direction, scratch, alignment / previous, work=len(x))
         operator.multiply(direction, scratch)
         curvature = _dot(direction, scratch)
+        if refuse_flat and curvature <= 0 < alignment:
+            raise SingularRowsError((operator.diagonal * direction**2).argmax(0, keepdims=True))
         if not (0 < alignment < np.inf and 0 < curvature < np.inf):  # Rounding error has taken over.
             yield 0.0
             return

@@ -29,10 +29,13 @@ class Rung:
 
 
 class IterativeSolver:
-    """Solves A x = b for one b after another, keeping the preconditioner that it has reached."""
+    """Solves A x = b for one b after another, keeping the preconditioner that it has reached.
 
-    def __init__(self, operator: Operator, ladder: list[Rung]) -> None:
-        self.operator, self.ladder = operator, ladder
+    `refuse_flat` is as in `conjugate_gradients`, for a matrix that is not known to be a sum of squares.
+    """
+
+    def __init__(self, operator: Operator, ladder: list[Rung], *, refuse_flat: bool = False) -> None:
+        self.operator, self.ladder, self.refuse_flat = operator, ladder, refuse_flat
         self._precondition: Preconditioner | None = None
 
     @property
@@ -47,7 +50,9 @@ class IterativeSolver:
         while residual.size > tolerance:
             self._precondition = self._precondition or self.ladder[0].build()
             sizes = [residual.size]
-            for fall in conjugate_gradients(self.operator, self._precondition, residual, x):
+            for fall in conjugate_gradients(
+                self.operator, self._precondition, residual, x, refuse_flat=self.refuse_flat
+            ):
                 sizes.append(min(sizes[-1], residual.size))
                 arrived = residual.size <= max(tolerance, EPSILON) or fall == 0
                 if arrived:  # The running residual drifts from the true one, which has the last word.

@@ -20,8 +20,9 @@ from inference._monitor import Monitor
 from inference._options import check_choice, check_count, check_shared
 from inference._support import form_for, free_values
 from inference.engine import Callback
-from inference.engines.linear_solve import solving, uncertainty
-from inference.engines.linear_solve.planning import AFFORDABLE_SEPARATOR, QUICK_SEPARATOR, Plan
+from inference.engines.linear_solve import solving, stencil_factors, uncertainty
+from inference.engines.linear_solve.planning import Plan
+from inference.linear.cholesky import AFFORDABLE_SEPARATOR, QUICK_SEPARATOR
 from inference.linear.residuals import OPTIMAL_RESIDUAL
 from inference.linear.singular import naming_variables
 from inference.result import Guarantee, Result, StopReason
@@ -74,7 +75,7 @@ class LinearSolve:
     (array([0., 2., 4., 6., 8.]), array([0.  , 0.75, 1.  , 0.75, 0.  ]))
     """
 
-    method: Literal["auto", "direct", "multigrid", "amg"] = "auto"
+    method: Literal["auto", "direct", "multigrid", "amg", "jacobi", "spectral"] = "auto"
     tolerance: float = 1e-8
     max_iterations: int = 1000
     time_limit: float | None = None
@@ -86,7 +87,7 @@ class LinearSolve:
 
     def __post_init__(self) -> None:
         check_shared(self)
-        check_choice(self, "method", "auto", "direct", "multigrid", "amg")
+        check_choice(self, "method", "auto", "direct", "multigrid", "amg", "jacobi", "spectral")
         check_choice(self, "variance", False, True, "exact", "sampled")
         check_choice(self, "log_z", False, True)
         check_count(self, "variance_samples", least=1)
@@ -97,8 +98,13 @@ class LinearSolve:
         monitor = Monitor(self, graph, callback)
         form = form_for(self, graph)
         mean = np.zeros(len(form.variables)) if init is None else free_values(graph, form, init)
+        if form._terms and len(mean):
+            form = stencil_factors.centred(graph, form)
+            mean = mean if init is None else mean - form.centre
         with naming_variables(graph, form):
             plan, factors = self._plan(form)
+            if plan.needs_probe:
+                solving.probe(plan, self.tolerance, self.max_iterations)
             residual = self._find_mean(plan, mean, monitor)
             fields: dict[str, Any] = {"diagnostics": {"method": plan.methods, "set_ups": plan.set_ups}}
             if monitor.converged:

@@ -11,10 +11,11 @@ from gmodels import UnsupportedModelError
 from gmodels._arrays import Bools, Floats, Ints
 from gmodels.forms import GaussianForm, Stencil
 from gmodels.forms.stencil import stencil_from_sparse
+from inference.engines.linear_solve import stencil_factors
 from inference.linear import iterative
 from inference.linear.anchoring import is_firmly_anchored
 from inference.linear.banded import BandedCholesky
-from inference.linear.cholesky import Cholesky, DiagonalCholesky, SparseCholesky
+from inference.linear.cholesky import AFFORDABLE_SEPARATOR, QUICK_SEPARATOR, Cholesky, DiagonalCholesky, SparseCholesky
 from inference.linear.iterative import IterativeSolver, Rung
 from inference.linear.multigrid import Multigrid
 from inference.linear.operators import SparseOperator, StencilOperator
@@ -23,9 +24,6 @@ from inference.linear.singular import renumbered, require_anchored
 
 Rows = Ints | slice
 
-# Factorising costs about the cube of the widest separator. These take seconds, and about a minute.
-QUICK_SEPARATOR = 600
-AFFORDABLE_SEPARATOR = 1600
 # A stencil with fewer rows than this, or with a lower share of its sites free, is split into parts.
 _SMALL_LATTICE = 4096
 _MOSTLY_FREE = 0.5
@@ -62,6 +60,7 @@ class Plan:
         self.form = form
         self.direct: list[DirectPiece] = []
         self.iterative: list[IterativePiece] = []
+        self.needs_probe = False  # Whether the model could be singular in a way that planning does not see.
 
     @cached_property
     def parts(self) -> Parts:
@@ -79,16 +78,23 @@ class Plan:
     def separator_size(self) -> int:
         """How many variables it takes to cut the hardest part in two."""
         stencil = self.form.stencil
+        if self.form._terms and not stencil_factors.is_worth_assembling(self.form._terms):
+            return stencil_factors.separator_size(self.form._terms)
         if stencil is not None and _is_mostly_free(stencil):  # Spares building a sparse matrix of a huge image.
             return _separator_size(stencil)
         return int(self.parts.separator_sizes().max()) if len(self.form.variables) else 0
 
     def choose(self, method: str) -> "Plan":
         """Fill the plan. Raises `SingularRowsError` for what it finds undetermined."""
-        stencil = self.form.stencil
+        stencil, terms = self.form.stencil, self.form._terms
         if not len(self.form.variables):
             return self
-        if method in ("auto", "direct") and stencil is not None and _is_diagonal(stencil):
+        if method in ("jacobi", "spectral") and not terms:
+            raise UnsupportedModelError(f"method={method!r} is for models with a GaussianStencil; use 'auto'")
+        if terms and stencil_factors.stays_matrix_free(terms, method):
+            solver, self.needs_probe = stencil_factors.matrix_free_solver(terms, method)
+            self._add(IterativePiece(slice(None), solver))
+        elif method in ("auto", "direct") and stencil is not None and _is_diagonal(stencil):
             diagonal = stencil.coefficients[0][stencil.sites]
             self._add(DirectPiece(np.arange(len(diagonal)), DiagonalCholesky(diagonal)))
         elif method in ("auto", "multigrid") and stencil is not None and _suits_multigrid(stencil):

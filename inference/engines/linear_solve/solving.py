@@ -46,8 +46,7 @@ def probe(plan: Plan, tolerance: float, max_iterations: int) -> float:
 
 
 def diagonal_of(form: GaussianForm) -> Floats:
-    stencil = form.stencil
-    return np.asarray(stencil.coefficients[0][stencil.sites] if stencil else form.precision.diagonal())
+    return form._matrix.diagonal()
 
 
 def solve(plan: Plan, b: Floats, tolerance: float, max_iterations: int) -> tuple[Floats, float]:
