@@ -31,11 +31,18 @@ def demo(
         check_destination(output)
 
     with show_progress("Restoring the samples"):
-        from applications.cli.demo_trials import SAMPLES, WIDE_SAMPLES, grey_trial, inpainting_trial, two_level_trial
+        from applications.cli.demo_trials import (
+            SAMPLES,
+            WIDE_SAMPLES,
+            camera_trial,
+            grey_trial,
+            inpainting_trial,
+            two_level_trial,
+        )
         from applications.cli.panels import draw_panels
 
         pages = [list(map(inpainting_trial, samples)) for samples in (SAMPLES, WIDE_SAMPLES)]
-        pages.append([two_level_trial(), grey_trial()])
+        pages.append([two_level_trial(), grey_trial(), camera_trial()])
         for output, trials in zip(outputs, pages, strict=True):
             applications.write_image(output, draw_panels([trial.panels() for trial in trials]))
     for trials in pages:

@@ -14,6 +14,7 @@ from applications.cli.engines import make_engine
 from applications.cli.panels import Panel
 from applications.denoising import denoise
 from applications.evaluation import psnr
+from applications.images.camera_noise import add_camera_noise
 from applications.images.degradations import add_noise, flip_pixels, paint_white, scratch_mask, text_mask
 from applications.inpainting import inpaint
 from applications.restoration import Restoration
@@ -81,6 +82,7 @@ QUICK: dict[str, dict[str, Any]] = {"discrete": {"levels": 32, "callback": lambd
 FLIP_RATE, COUPLING = 0.2, 0.7
 ENGINES = ("min-cut", "belief-propagation", "icm")
 SIGMA = 25
+JPEG_QUALITY = 92
 
 
 def inpainting_trial(sample: Sample) -> Trial:
@@ -116,12 +118,24 @@ def grey_trial() -> Trial:
     """Add Gaussian noise to a photograph, and remove it without being told how much."""
     original = skimage.data.camera()[40:368, 60:460]
     damaged = add_noise(original, SIGMA)
+    return _photograph_trial("camera", (115, 200), original, damaged, f"noise of sigma {SIGMA}")
 
+
+def camera_trial() -> Trial:
+    """Photograph a picture with a simulated noisy camera, and remove the noise without being told its kind."""
+    original = skimage.data.chelsea()[:, 25:425]
+    damaged = add_camera_noise(original, quality=JPEG_QUALITY)
+    return _photograph_trial("chelsea", (115, 150), original, damaged, "camera noise, JPEG")
+
+
+def _photograph_trial(
+    sample: str, detail: tuple[int, int], original: NDArray[Any], damaged: NDArray[Any], damage: str
+) -> Trial:
     def score(restored: NDArray[Any]) -> str:
         return f"{psnr(original, restored):.1f} dB"
 
     attempts = [_attempt(name, partial(denoise, damaged, method=name), score) for name in ("gaussian", "adaptive")]
-    return Trial("camera", (115, 200), original, damaged, f"noise of sigma {SIGMA}", attempts)
+    return Trial(sample, detail, original, damaged, damage, attempts)
 
 
 def _attempt(name: str, restore: Callable[[], Restoration], score: Callable[[NDArray[Any]], str]) -> Attempt:

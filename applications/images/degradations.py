@@ -47,11 +47,16 @@ def add_noise(image: ArrayLike, sigma: float, *, seed: int = 0) -> NDArray[Any]:
 
     Integers are rounded, and clipped to their type. A boolean image first becomes 0 and 255 in ``uint8``.
     """
-    pixels = as_image(image)
-    noisy = np.where(pixels, np.uint8(255), np.uint8(0)) if pixels.dtype == bool else np.array(pixels)
+    noisy = copy_for_noise(image)
     colours, sigma = colour_channels(noisy), positive_number("sigma", sigma, allow_zero=True)
     colours[...] = to_dtype(colours + np.random.default_rng([seed, 2]).normal(0, sigma, colours.shape), noisy.dtype)
     return noisy
+
+
+def copy_for_noise(image: ArrayLike) -> NDArray[Any]:
+    """A checked copy that can hold grey: a boolean image becomes 0 and 255 in ``uint8``."""
+    pixels = as_image(image)
+    return np.where(pixels, np.uint8(255), np.uint8(0)) if pixels.dtype == bool else np.array(pixels)
 
 
 def paint_white(image: NDArray[Any], mask: NDArray[np.bool_]) -> NDArray[Any]:

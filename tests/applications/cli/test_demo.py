@@ -20,8 +20,11 @@ def test_the_demo_scores_every_method_and_draws_them(gmodels):
     rows = re.findall(r"(\S+) +([\d.]+)% wrong +\d+ ms", run.out)
     assert [engine for engine, _ in rows] == [*ENGINES, "given"]
     assert all(float(share) < 100 * FLIP_RATE / 2 for _, share in rows)
-    plain, adaptive = map(float, re.findall(r"([\d.]+) dB +\d+ ms", run.out))
+    plain, adaptive, *camera = map(float, re.findall(r"([\d.]+) dB +\d+ ms", run.out))
     assert 24 < plain < adaptive
+    assert "camera noise" in run.out
+    assert len(camera) == 2
+    assert min(camera) > 24
     denoising, output, wide = sorted(Path("gmodels-demo").iterdir())
     assert read_image(denoising).pixels.shape[1] > 400 * (len(ENGINES) + 2)
     assert str(output) in run.out

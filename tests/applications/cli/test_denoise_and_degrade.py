@@ -7,6 +7,7 @@ from scipy import ndimage
 from skimage import data
 
 from applications import read_image, read_mask, write_image
+from applications.images import add_camera_noise, add_impulses, add_poisson_noise, compress_jpeg
 
 HORSE = data.horse()[::2, ::2]
 
@@ -44,6 +45,13 @@ def test_round_holes_are_separate_and_of_the_papers_size(gmodels):
     assert np.bincount(ndimage.label(read_mask("m.png"))[0].ravel())[1:].tolist() == [341] * 5
 
 
+def test_kinds_of_noise_combine_in_the_order_of_a_camera(gmodels):
+    line = "degrade photo.png -o x.png --jpeg 80 --impulses 0.01 --impulse-kind hot --camera 0.02 --poisson 90 --seed 3"
+    assert gmodels(line).status == 0
+    noisy = add_camera_noise(add_poisson_noise(read_image("photo.png").pixels, 90, seed=3), 0.02, seed=3)
+    assert np.array_equal(read_image("x.png").pixels, compress_jpeg(add_impulses(noisy, 0.01, kind="hot", seed=3), 80))
+
+
 def test_noise_follows_the_seed_and_spares_alpha(gmodels):
     for name, seed in [("a", 1), ("b", 1), ("c", 2)]:
         gmodels(f"degrade photo.png -o {name}.png --sigma 9 --seed {seed}")
@@ -59,6 +67,8 @@ def test_noise_follows_the_seed_and_spares_alpha(gmodels):
         ("degrade horse.png -o x.png", "choose some damage"),
         ("degrade photo.png -o x.png --flip-rate 0.1", "two levels"),
         ("degrade horse.png -o x.png --flip-rate 2", "at most 1"),
+        ("degrade photo.png -o x.png --sigma 2 --impulse-kind hot", "goes with --impulses"),
+        ("degrade photo.png -o x.png --jpeg 0", "from 1 to 100"),
         ("degrade horse.png -o x.png --holes 500", "do not fit"),
         ("degrade horse.png -o x.png --text --radius 3", "goes with --holes"),
         ("degrade horse.png -o x.png --text --mask x.png", "same file"),
