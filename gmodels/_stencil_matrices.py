@@ -18,6 +18,7 @@ Runner = Callable[..., None]
 """Called as ``run(kernel, count, *arguments, work=...)``, it has the kernel cover ``range(count)``."""
 
 _LEAST_BAND = 16  # rows
+_OUT_OF_REACH = 2**62  # The position that ends a list of them, and stops every search.
 
 
 def in_turn(function: Callable[..., None], count: int, *arguments: Any, work: float) -> None:
@@ -46,31 +47,29 @@ class StencilMatrices:
     def __init__(self, precision: Array, offsets: Ints, shape: tuple[int, ...], coordinates: Ints | None) -> None:
         sites = shape if coordinates is None else coordinates.shape[1:]
         used = np.flatnonzero((np.abs(offsets) < shape).all(axis=1))
-        strides = row_major_strides(tuple(shape + np.abs(offsets[used]).max(axis=0)))
-        self._shifts = offsets[used] @ strides
+        self._shape, self._offsets, self._coordinates = shape, offsets[used], coordinates
+        self._strides = row_major_strides(tuple(shape + np.abs(self._offsets).max(axis=0)))
+        self._shifts = self._offsets @ self._strides
         self._reach = int(np.abs(self._shifts).max())
 
-        # A flat view of the memory lets one kernel read any order of axes, and axes that are broadcast.
-        if (
-            precision.shape[-1] != sites[-1]
-            or precision.strides[-1] != precision.itemsize
-            or min(precision.strides) < 0
-        ):
+        is_in_rows = precision.shape[-1] == sites[-1] and precision.strides[-1] == precision.itemsize
+        if min(precision.strides) < 0 or (coordinates is None and not is_in_rows):
             precision = np.ascontiguousarray(np.broadcast_to(precision, (*precision.shape[:-1], sites[-1])))
+        # A flat view of the memory lets one kernel read any order of axes, and axes that are broadcast.
         steps = np.where(np.array(precision.shape) > 1, precision.strides, 0) // precision.itemsize
         extent = int(steps @ (np.array(precision.shape) - 1)) + 1
         self._values = as_strided(precision, (extent,), (precision.itemsize,), writeable=False)
-        self._matrix_step, self._offset_starts = int(steps[0]), used * steps[1]
+        self._matrix_step, self._offset_starts, self._site_step = int(steps[0]), used * steps[1], int(steps[-1])
         rows = np.indices((*sites[:-1], 1)).reshape(len(sites), -1)
         self._row_starts, self.row_length = steps[2:] @ rows, sites[-1]
 
-        self._positions = None if coordinates is None else strides @ coordinates
-        if self._positions is None:
-            self.row_slots = self._reach + strides @ rows
+        if coordinates is None:
+            self._positions = None
+            self.row_slots = self._reach + self._strides @ rows
             self.length = int(self.row_slots[-1]) + self.row_length + self._reach
         else:
+            self._positions = np.append(self._strides @ coordinates, _OUT_OF_REACH)
             self.row_slots, self.length = np.zeros(1, np.int64), self.row_length
-            self._run_bounds = np.r_[0, np.flatnonzero(np.diff(self._positions) > 1) + 1, self.length]
 
     def multiply(self, z: Floats, run: Runner) -> Floats:
         """Each channel's matrix times its row of `z`, whose gaps hold 0. The result's gaps hold rubbish."""
@@ -78,7 +77,7 @@ class StencilMatrices:
         stencil = self._values, self._matrix_step, self._offset_starts, self._shifts
         work = z.size * len(self._shifts)
         if self._positions is not None:
-            run(_multiply_runs, len(z), *stencil, self._positions, self._run_bounds, z, out, work=work)
+            _multiply_listed(*stencil, self._site_step, self._positions, z, out)
             return out
         # A row also adds to the rows within reach. Bands that are two apart never meet, so the even ones run
         # together and then the odd ones, and each sum has one order however many threads there are.
@@ -93,18 +92,54 @@ class StencilMatrices:
         """One matrix times `factor`, among `sites`, which count in row-major order and rise."""
         rows, columns = np.divmod(sites, self.row_length)
         positions = self.row_slots[rows] + columns if self._positions is None else self._positions[sites]
-        site_starts = matrix * self._matrix_step + self._row_starts[rows] + columns
+        site_starts = self._site_starts(matrix, sites)
         shifts = np.concatenate([self._shifts, -self._shifts[1:]])
         order = np.argsort(shifts)
         offset_starts = np.concatenate([self._offset_starts, self._offset_starts[1:]])
         arms = shifts[order], offset_starts[order], order >= len(self._shifts)
         # Room for every arm. Pages that are never written cost no memory.
         values, partners = np.empty(len(sites) * len(order)), np.empty(len(sites) * len(order), np.int32)
-        starts = _list_entries(self._values, factor, *arms, np.append(positions, 2**62), site_starts, values, partners)
+        starts = _list_entries(
+            self._values, factor, *arms, np.append(positions, _OUT_OF_REACH), site_starts, values, partners
+        )
         values.resize(starts[-1], refcheck=False)
         partners.resize(starts[-1], refcheck=False)
         starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
         return sparse.csr_array((values, partners, starts), shape=(len(sites), len(sites)))
+
+    def coordinates(self, sites: Ints) -> Ints:
+        """Where `sites` lie, shape (dimensions, n)."""
+        return (
+            np.array(np.unravel_index(sites, self._shape)) if self._coordinates is None else self._coordinates[:, sites]
+        )
+
+    def sites_at(self, points: Ints) -> Ints:
+        """The site at each of `points`, whose last axis holds coordinates; -1 where there is none."""
+        is_inside = ((points >= 0) & (points < self._shape)).all(axis=-1)
+        if self._positions is None:
+            return np.where(is_inside, points @ row_major_strides(self._shape), -1)
+        positions = points @ self._strides
+        sites = np.searchsorted(self._positions, positions)
+        return np.where(is_inside & (self._positions[sites] == positions), sites, -1)
+
+    def links(self, points: Ints) -> Ints:
+        """A row (i, j, k) for each two of `points` where j lies at offset k from i."""
+        strides = row_major_strides(tuple(np.ptp(points, axis=0) + np.abs(self._offsets).max(axis=0) + 1))
+        positions = points @ strides
+        order = np.argsort(positions)
+        wanted = positions[:, None] + self._offsets @ strides
+        partners = order.take(np.searchsorted(positions, wanted, sorter=order), mode="clip")
+        i, k = np.nonzero(positions[partners] == wanted)
+        return np.column_stack([i, partners[i, k], k])
+
+    def linked_entries(self, matrix: int, sites: Ints, links: Ints) -> Array:
+        """For each row of `sites`, a matrix's entry for each of `links`. It is arbitrary where a site is -1."""
+        starts = self._site_starts(matrix, np.maximum(sites, 0))
+        return np.asarray(self._values[starts[:, links[:, 0]] + self._offset_starts[links[:, 2]]])
+
+    def _site_starts(self, matrix: int, sites: Ints) -> Ints:
+        rows, columns = np.divmod(sites, self.row_length)
+        return np.asarray(matrix * self._matrix_step + self._row_starts[rows] + columns * self._site_step)
 
 
 @vector_kernel
@@ -144,32 +179,30 @@ def _multiply_bands(
 
 
 @kernel
-def _multiply_runs(
+def _multiply_listed(
     values: Array,
     matrix_step: int,
     offset_starts: Ints,
     shifts: Ints,
+    site_step: int,
     positions: Ints,
-    bounds: Ints,
     z: Floats,
     out: Floats,
-    first: int,
-    last: int,
 ) -> None:
-    """Listed sites come in runs along the last axis. Walk the runs beside the shifted runs, as in a merge."""
-    for channel in range(first, last):
-        x, y = z[channel], out[channel]
+    """Positions rise, so each offset's search for a partner resumes where it stopped."""
+    cursors = np.zeros(len(shifts), np.uint64)
+    for site in range(z.shape[1]):
         for k in range(len(shifts)):
-            entries, a, b = values[channel * matrix_step + offset_starts[k] :], 0, 0
-            while max(a, b) < len(bounds) - 1:
-                begin_a, begin_b = positions[bounds[a]] + shifts[k], positions[bounds[b]]
-                end_a, end_b = begin_a + bounds[a + 1] - bounds[a], begin_b + bounds[b + 1] - bounds[b]
-                for position in range(max(begin_a, begin_b), min(end_a, end_b)):
-                    site, partner = np.uint64(bounds[a] + position - begin_a), np.uint64(bounds[b] + position - begin_b)
-                    y[site] += entries[site] * x[partner]
+            wanted, partner = positions[site] + shifts[k], cursors[k]
+            while positions[partner] < wanted:
+                partner += np.uint64(1)
+            cursors[k] = partner
+            if positions[partner] == wanted:
+                for channel in range(len(z)):
+                    entry = values[np.uint64(channel * matrix_step + offset_starts[k] + site * site_step)]
+                    out[channel, site] += entry * z[channel, partner]
                     if k:
-                        y[partner] += entries[site] * x[site]
-                a, b = a + (end_a <= end_b), b + (end_b <= end_a)
+                        out[channel, partner] += entry * z[channel, site]
 
 
 @kernel
@@ -184,7 +217,7 @@ def _list_entries(
     entries: Floats,
     partners: Array,
 ) -> Ints:
-    """Fill compressed rows, and return their starts. `positions` rise, and end with one that is out of reach."""
+    """Fill compressed rows, and return their starts. The search is that of `_multiply_listed`."""
     starts, cursors, filled = np.zeros(len(positions), np.int64), np.zeros(len(shifts), np.int64), 0
     for site in range(len(site_starts)):
         for arm in range(len(shifts)):

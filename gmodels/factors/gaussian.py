@@ -21,8 +21,12 @@ class Quadratic(Factor):
 
     def _check(self, variables: Variables) -> None:
         super()._check(variables)
-        if variables.sizes != {0}:
-            variables.require_states(self.scopes.ids, 0, type(self).__name__)
+        require_real(self, variables)
+
+
+def require_real(group: Factor, variables: Variables) -> None:
+    if variables.sizes != {0}:
+        variables.require_states(group.scopes.ids, 0, type(group).__name__)
 
 
 class Squares(Quadratic):

@@ -36,6 +36,11 @@ class StencilTerm:
         """Whether its variables are just the rows of a form of that size, in order."""
         return len(self.rows) == size and np.array_equal(self.rows, counting(size))
 
+    def lies_with(self, other: "StencilTerm") -> bool:
+        """Whether both have the same variables on the same sites, in arrays of the same shape."""
+        ours, theirs = self.group, other.group
+        return ours._is_listed == theirs._is_listed and ours.lattice._same_as(theirs.lattice)
+
     def to_repeated(self, size: int) -> Repeated:
         """Its matrix in a form of that size."""
         group = self.group

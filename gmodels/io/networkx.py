@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gmodels._arrays import Floats, Ints, as_reals
 from gmodels.errors import ModelError
-from gmodels.factors import Factor, Field, GaussianUnary, Ising, Unary
+from gmodels.factors import Factor, Field, GaussianJoint, GaussianUnary, Ising, Unary
 from gmodels.factors.gaussian import Quadratic
 from gmodels.graph import FactorGraph
 
@@ -58,7 +58,7 @@ def from_networkx(
     weights = as_reals([data.get(weight, 1) for _, _, data in edges], f"the edges' {weight!r}", allow_infinity=True)
     group = factor(np.array([(ids[a], ids[b]) for a, b, _ in edges], np.int64).reshape(-1, 2), weights)
 
-    graph, is_real = FactorGraph(), isinstance(group, Quadratic)
+    graph, is_real = FactorGraph(), isinstance(group, Quadratic | GaussianJoint)
     if is_real and states is not None:
         raise ModelError("Gaussian factors have real variables, which have no states")
     _ = graph.add_continuous(len(ids), names=ids) if is_real else graph.add_discrete(len(ids), states, names=ids)

@@ -110,8 +110,8 @@ def _gaussian(graph: FactorGraph, job: Job) -> Result:
     result = job.run(
         LinearSolve(variance=variance, log_z=job.task == "log_z", time_limit=job.share(), seed=job.seed), graph
     )
-    if result.diagnostics.get("variance") == "sampled":
-        job.note(None, "too wide to factorise, so the variances are sampled")
+    if (kind := result.diagnostics.get("variance", "exact")) != "exact":
+        job.note(None, f"too wide to factorise, so the variances are {kind}")
     return result
 
 

@@ -106,7 +106,9 @@ def _without_leaves(problem: Problem) -> tuple[Quadratics, _Leaves]:
     for k, each in enumerate(groups):
         inner: list[Factor] = []
         for group in each:
-            assert isinstance(group, Squares)
+            if not isinstance(group, Squares):
+                inner.append(group)
+                continue
             strengths = np.broadcast_to(group.precision[..., None] * group.coefficients**2, group.scopes.shape)
             columns = np.flatnonzero(((uses[group.scopes.ids] == 1) & (strengths > 0)).all(axis=0))
             if not len(columns):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gmodels import Factor, FactorGraph, ModelError
 from gmodels._arrays import Floats, as_reals
 from gmodels.factors.discrete import DiscreteFactor
-from gmodels.factors.gaussian import Squares
+from gmodels.factors.gaussian import Quadratic
 from gmodels.factors.tabulation import own_tables
 from gmodels.forms.lowering import primitives
 from inference.learning.fit_result import FitStep
@@ -87,7 +87,7 @@ class Problem:
         return tuple(name for name, loose in zip(self.names, is_loose, strict=True) if loose)
 
     def _lowered(self, groups: Sequence[Factor]) -> list[Factor]:
-        kind, name = (Squares, "Gaussian") if self.is_gaussian else (DiscreteFactor, "table")
+        kind, name = (Quadratic, "Gaussian") if self.is_gaussian else (DiscreteFactor, "table")
         return primitives(self.graph._with_factors(groups), kind, name)
 
     def _largest_energy(self, groups: list[Factor]) -> float:

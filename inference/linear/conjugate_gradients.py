@@ -34,10 +34,10 @@ def conjugate_gradients(
     blocks, previous = block_count(len(x)), np.inf
     while True:
         precondition(r, scratch)
-        alignment = _dot(r, scratch)
+        alignment = dot(r, scratch)
         in_parallel(_turn, blocks, direction, scratch, alignment / previous, work=len(x))
         operator.multiply(direction, scratch)
-        curvature = _dot(direction, scratch)
+        curvature = dot(direction, scratch)
         if refuse_flat and curvature <= 0 < alignment:
             raise SingularRowsError((operator.diagonal * direction**2).argmax(0, keepdims=True))
         if not (0 < alignment < np.inf and 0 < curvature < np.inf):  # Rounding error has taken over.
@@ -48,7 +48,8 @@ def conjugate_gradients(
         yield length * alignment / 2
 
 
-def _dot(a: Floats, b: Floats) -> float:
+def dot(a: Floats, b: Floats) -> float:
+    """``a @ b``, with a rounding that does not depend on the number of threads."""
     sums = np.empty(block_count(len(a)))
     in_parallel(_block_dots, len(sums), a, b, sums, work=len(a) / 2)
     return float(sums.sum())

@@ -1,44 +1,174 @@
-"""Variances on a lattice, each given the variables that are far from it.
+"""Variances in a model of stencils, each given the variables that are far from it.
 
-The lattice is cut into blocks, and each block is inverted together with a margin round it. That takes linear time,
-and falls short of the true variance by as much as the variables beyond the margin would explain.
+The grid is cut into blocks, and each block is inverted together with a margin round it. That takes linear time, and
+falls short of the true variance by as much as the variables beyond the margin would explain. A trial on a few blocks
+measures that shortfall, and so chooses the margin.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
-from scipy import sparse
 
 from gmodels._arrays import Floats, Ints
-from inference.linear.banded import BandedCholesky
-from inference.linear.parts import find_parts
-from inference.linear.singular import renumbered
+from gmodels._jit import kernel, vector_kernel
+from gmodels.forms.gaussian_terms import Terms
+from inference._threads import in_stretches
+from inference.linear.operators import unsigned_rows
+from inference.linear.singular import SingularRowsError
 
-_BLOCK, _MARGIN = 20, 6
-
-
-def local_variances(matrix: sparse.csr_array, coordinates: Ints) -> Floats:
-    """Lower bounds on the diagonal of the inverse of `matrix`, whose rows lie at `coordinates`."""
-    variances = np.empty(matrix.shape[0])
-    pending = [(np.arange(len(variances)), np.ones(len(variances), bool), 0)]
-    while pending:
-        rows, is_inner, axis = pending.pop()
-        if axis < len(coordinates):
-            along = coordinates[axis, rows]
-            for block in np.unique(along[is_inner] // _BLOCK):
-                near = (along >= block * _BLOCK - _MARGIN) & (along < (block + 1) * _BLOCK + _MARGIN)
-                pending.append((rows[near], is_inner[near] & (along[near] // _BLOCK == block), axis + 1))
-            continue
-        with renumbered(rows):
-            parts = find_parts(_restricted(matrix, rows))
-            factor = BandedCholesky(parts, np.arange(len(parts.sizes)))
-        is_wanted = is_inner[factor.rows]
-        variances[rows[factor.rows[is_wanted]]] = factor.inverse_diagonal()[is_wanted]
-    return variances
+# Margins to try, each with the side of block that makes it cheapest.
+_BLOCK_SIDES = {2: 4, 3: 4, 4: 6, 6: 8}
+_TRIAL_BLOCKS, _TRIAL_SIDE = 16, 4
+# The mean shortfall at which a margin is wide enough, and the most that is accepted of the widest.
+_SMALL_SHORTFALL, _LARGEST_SHORTFALL = 0.03, 0.1
+_LARGEST_WINDOW = 3000  # variables
+_BATCH_ENTRIES = 2**18  # Windows are inverted in batches that stay in the cache.
 
 
-def _restricted(matrix: sparse.csr_array, rows: Ints) -> sparse.csr_array:
-    """``matrix[rows][:, rows]`` for rising `rows`, in a time that does not grow with the matrix."""
-    wide = matrix[rows]
-    columns = np.searchsorted(rows, wide.indices)
-    is_kept = rows.take(columns, mode="clip") == wide.indices
-    starts = np.concatenate([[0], np.cumsum(is_kept)])[wide.indptr]
-    return sparse.csr_array((wide.data[is_kept], columns[is_kept], starts), shape=(len(rows), len(rows)))
+@dataclass(frozen=True, eq=False)
+class LocalVariances:
+    """A margin that suits a model, and the mean share by which the trial's variances fell short with it."""
+
+    windows: "_Windows"
+    margin: int
+    shortfall: float
+
+    @classmethod
+    def of(cls, terms: Terms) -> "LocalVariances | None":
+        """None if the stencils do not share one lattice with all free variables on it, or correlations reach far."""
+        host = terms.stencils[0]
+        if np.count_nonzero(host.rows >= 0) < len(terms.unary) or not all(map(host.lies_with, terms.stencils)):
+            return None
+        windows, best = _Windows(terms), None
+        corners = np.random.default_rng(0).choice(windows.corners(_TRIAL_SIDE), _TRIAL_BLOCKS)
+        for margin in _BLOCK_SIDES:
+            wider = max(2 * margin + 1, windows.reach)
+            if windows.size(_TRIAL_SIDE, wider) > _LARGEST_WINDOW:
+                break
+            near, far = (windows.variances(corners, _TRIAL_SIDE, each) for each in (margin, wider))
+            best = cls(windows, margin, float(np.mean(1 - near[far > 0] / far[far > 0])))
+            if best.shortfall <= _SMALL_SHORTFALL:
+                break
+        return best if best and best.shortfall <= _LARGEST_SHORTFALL else None
+
+    def estimate(self) -> Floats:
+        """Lower bounds on the diagonal of the inverse precision."""
+        side = _BLOCK_SIDES[self.margin]
+        return self.windows.variances(self.windows.corners(side), side, self.margin)
+
+
+class _Windows:
+    """Dense pieces of the precision: the rows and columns of a block and its margin."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms, groups = terms, [term.group for term in terms.stencils]
+        self.host = groups[0]
+        self.rows = terms.stencils[0].rows.reshape(len(self.host.variables), -1)
+        reaches = np.max([np.abs(group.offsets).max(axis=0) for group in groups], axis=0)
+        self.reach = int(reaches.max())
+        # Windows are flat along an axis that nothing crosses, and hold one channel if nothing ties the channels.
+        self.is_crossed = (np.array(self.host.lattice.shape[1:]) > 1) & ((reaches > 0) | (terms.rest is not None))
+        is_tied = terms.rest is not None or any(group.channel_basis is not None for group in groups)
+        self.channel_sets = np.arange(len(self.rows)).reshape((1, -1) if is_tied else (-1, 1))
+        self.rest = None if terms.rest is None else unsigned_rows(terms.rest.to_sparse())
+
+    def size(self, side: int, margin: int) -> int:
+        return int(self.channel_sets.shape[1] * (side + 2 * margin) ** int(self.is_crossed.sum()))
+
+    def corners(self, side: int) -> Ints:
+        """Where the blocks that hold a free variable start, shape (blocks, dimensions)."""
+        shape, sides = self.host.lattice.shape[1:], np.where(self.is_crossed, side, 1)[:, None]
+        corners = self.host._matrices.coordinates(np.flatnonzero((self.rows >= 0).any(axis=0))) // sides * sides
+        return np.transpose(np.unravel_index(np.unique(np.ravel_multi_index(tuple(corners), shape)), shape))
+
+    def variances(self, corners: Ints, side: int, margin: int) -> Floats:
+        """For each free variable, its variance within its block's window; 0 if it is in none of these blocks."""
+        sides, margins = np.where(self.is_crossed, side, 1), self.is_crossed * margin
+        steps = np.indices(sides + 2 * margins).reshape(len(sides), -1).T - margins
+        is_inner = ((steps >= 0) & (steps < sides)).all(axis=1)
+        steps, inner = steps[np.argsort(is_inner, kind="stable")], int(is_inner.sum())
+        links = [term.group._matrices.links(steps) for term in self.terms.stencils]
+        variances, size = np.zeros(len(self.terms.unary)), self.size(side, margin)
+        batch = max(1, _BATCH_ENTRIES // size**2)
+
+        def invert_batches(first: int, last: int) -> None:
+            for start in range(first * batch, last * batch, batch):
+                sites = self.host._matrices.sites_at(corners[start : start + batch, None] + steps)
+                for channels in self.channel_sets[: 1 if self._are_alike else None]:
+                    # Site by site, and within a site channel by channel, so that the block's variables come last.
+                    rows = np.where(sites[..., None] >= 0, self.rows.T[sites[..., None], channels], -1)
+                    rows = rows.reshape(len(sites), -1)
+                    wanted = rows[:, -inner * len(channels) :]
+                    found = _last_variances(self._matrices(sites, channels, rows, links), rows, wanted.shape[1])
+                    variances[wanted[wanted >= 0]] = found[wanted >= 0]
+
+        in_stretches(invert_batches, -(-len(corners) // batch), work_each=batch * size**3 / 20)
+        if self._are_alike:
+            is_free = self.rows[0] >= 0
+            variances[self.rows[1:, is_free]] = variances[self.rows[0, is_free]]
+        return variances
+
+    @cached_property
+    def _are_alike(self) -> bool:
+        """Whether the channels are independent and have the same matrix."""
+        if len(self.channel_sets) == 1 or any(len(term.group.precision) > 1 for term in self.terms.stencils):
+            return False
+        traits = [np.where(self.rows >= 0, self.terms.unary[self.rows], -np.inf)]
+        traits += [term.group._scale_rows for term in self.terms.stencils]
+        return all((trait == trait[0]).all() for trait in traits)
+
+    def _matrices(self, sites: Ints, channels: Ints, rows: Ints, links: list[Ints]) -> Floats:
+        """The lower triangle of each window's matrix. What is observed or off the grid gets a row of the identity."""
+        matrices = np.zeros((*rows.shape, rows.shape[1]))
+        np.einsum("wii->wi", matrices)[...] = np.where(rows >= 0, self.terms.unary[rows], 1)
+        for term, own_links in zip(self.terms.stencils, links, strict=True):
+            group = term.group
+            scale = np.broadcast_to(group._scale_rows, self.rows.shape).T[sites[..., None], channels]
+            scale = scale.reshape(rows.shape) * (rows >= 0)
+            basis = group._basis[np.ix_(channels, channels)]
+            entries = np.array([group._matrices.linked_entries(axis, sites, own_links) for axis in channels])
+            _add_stencil(entries, own_links, group._weight * basis[:, None] * basis, scale, matrices)
+        if self.rest is not None:
+            _add_sparse(*self.rest, rows, matrices)
+        return matrices
+
+
+def _last_variances(matrices: Floats, rows: Ints, count: int) -> Floats:
+    """The last `count` entries of each inverse's diagonal. With A = L L', only that corner of L matters to them."""
+    try:
+        corners = np.linalg.cholesky(matrices)[:, -count:, -count:]
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrices)
+        worst = values[:, 0].argmin()
+        raise SingularRowsError(rows[worst, np.abs(vectors[worst, :, 0]).argmax(0, keepdims=True)]) from None
+    return np.asarray((np.linalg.inv(corners) ** 2).sum(axis=1))
+
+
+@vector_kernel
+def _add_stencil(entries: Floats, links: Ints, mixing: Floats, scale: Floats, matrices: Floats) -> None:
+    """`entries[a, window, link]` is axis a's entry, and `mixing[c, d, a]` its share in that of channels c and d."""
+    channels = len(mixing)
+    for window in range(len(matrices)):
+        for link in range(len(links)):
+            later, earlier = max(links[link, 0], links[link, 1]), min(links[link, 0], links[link, 1])
+            for c in range(channels):
+                for d in range(channels):
+                    entry = 0.0
+                    for axis in range(channels):
+                        entry += mixing[c, d, axis] * entries[axis, window, link]
+                    i, j = np.uint64(later * channels + c), np.uint64(earlier * channels + d)
+                    matrices[window, i, j] += scale[window, i] * entry * scale[window, j]
+
+
+@kernel
+def _add_sparse(starts: Ints, columns: Ints, values: Floats, rows: Ints, matrices: Floats) -> None:
+    for window in range(len(rows)):
+        order = np.argsort(rows[window])
+        rising = rows[window][order]
+        for place, row in enumerate(rows[window]):
+            if row >= 0:
+                for entry in range(starts[row], starts[row + 1]):
+                    found = np.searchsorted(rising, columns[entry])
+                    if found < len(rising) and rising[found] == columns[entry]:
+                        matrices[window, place, order[found]] += values[entry]

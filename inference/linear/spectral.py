@@ -31,7 +31,7 @@ class Spectral:
         """`host` is a term on a full grid that holds every free variable."""
         self._shape = host.group.variables.shape
         self._rows = None if host.covers(len(terms.unary)) else host.rows.reshape(self._shape)
-        alike = [term.group for term in terms.stencils if _lies_on(term, host)]
+        alike = [term.group for term in terms.stencils if host.lies_with(term)]
         bases = [group.channel_basis for group in alike if group.channel_basis is not None]
         basis = np.linalg.qr(bases[0])[0] if bases else np.eye(self._shape[0])
         self._basis = basis.astype(np.float32) if bases else None
@@ -93,10 +93,6 @@ def host_term(terms: Terms) -> StencilTerm | None:
         if not term.group._is_listed and np.count_nonzero(term.rows >= 0) == len(terms.unary):
             return term
     return None
-
-
-def _lies_on(term: StencilTerm, host: StencilTerm) -> bool:
-    return not term.group._is_listed and np.array_equal(term.group.variables, host.group.variables)
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:

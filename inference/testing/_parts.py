@@ -17,6 +17,7 @@ BUILT_IN: dict[type[Factor], tuple[str, ...]] = {
     gmodels.GaussianUnary: ("mean", "precision"),
     gmodels.GaussianPairwise: ("precision", "difference"),
     gmodels.GaussianLinear: ("coefficients", "precision", "target"),
+    gmodels.GaussianJoint: ("mean", "precision"),
 }
 """The attributes that each constructor takes, after the scopes."""
 

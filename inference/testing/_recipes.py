@@ -15,6 +15,7 @@ from gmodels import (
     Factor,
     Field,
     FunctionFactor,
+    GaussianJoint,
     GaussianLinear,
     GaussianPairwise,
     GaussianUnary,
@@ -111,6 +112,10 @@ def gaussian_group(recipe: Recipe, scopes: Scopes | Ints) -> Factor:
         return GaussianUnary(np.asarray(scopes)[:, 0], targets, precisions)
     if arity == 2 and recipe.kind % 3 < 2:
         return GaussianPairwise(scopes, precisions, targets if recipe.kind % 3 else 0)
+    if arity > 2 and recipe.kind % 3 == 2:
+        direction = recipe.numbers(arity, skip=2)
+        matrices = precisions[:, None, None] * (np.eye(arity) + np.outer(direction, direction))
+        return GaussianJoint(scopes, recipe.each(count, arity), matrices.round(6))
     # Shared on a lattice, where they are a filter.
     coefficients = recipe.numbers(arity, skip=2) if isinstance(scopes, Scopes) else recipe.each(count, arity, skip=2)
     return GaussianLinear(scopes, coefficients, precisions, targets)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gmodels import Factor, FactorGraph, GaussianLinear, Unary
+from gmodels import Factor, FactorGraph, GaussianLinear, GaussianStencil, Lattice, Unary
 from gmodels._arrays import Ints
 from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts
 
@@ -48,12 +48,23 @@ def new_numbers(graph: FactorGraph) -> Ints:
 
 def renumbered(graph: FactorGraph) -> FactorGraph:
     """The variables are shuffled, the groups come in reverse, and lattices are plain lists."""
-    numbers, groups = new_numbers(graph), []
+    numbers = new_numbers(graph)
+    groups: list[Factor] = []
     for group in reversed(graph.factors):
+        if isinstance(group, GaussianStencil):
+            groups.append(_renumbered_stencil(group, numbers))
+            continue
         for part in built_in_parts(group, graph):
             scopes, *rest = arguments_of(part)
             groups.append(type(part)(numbers[np.asarray(scopes)], *rest))
     return _rebuilt(graph, groups, numbers)
+
+
+def _renumbered_stencil(group: GaussianStencil, numbers: Ints) -> GaussianStencil:
+    ids = numbers[group.variables]
+    variables = Lattice.from_coordinates(ids, group.lattice.coordinates) if group._is_listed else ids
+    keywords = {name: getattr(group, name) for name in ("mean", "information", "scale", "channel_basis")}
+    return GaussianStencil(variables, group.offsets, group.precision, **keywords)
 
 
 def _rebuilt(graph: FactorGraph, groups: Iterable[Factor], numbers: Ints) -> FactorGraph:

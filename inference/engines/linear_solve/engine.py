@@ -22,7 +22,7 @@ from inference._support import form_for, free_values
 from inference.engine import Callback
 from inference.engines.linear_solve import solving, stencil_factors, uncertainty
 from inference.engines.linear_solve.planning import Plan
-from inference.linear.cholesky import AFFORDABLE_SEPARATOR, QUICK_SEPARATOR
+from inference.linear.cholesky import AFFORDABLE_SEPARATOR
 from inference.linear.residuals import OPTIMAL_RESIDUAL
 from inference.linear.singular import naming_variables
 from inference.result import Guarantee, Result, StopReason
@@ -34,21 +34,23 @@ class LinearSolve:
 
     Parameters
     ----------
-    method : {"auto", "direct", "multigrid", "amg"}
+    method : {"auto", "direct", "multigrid", "amg", "jacobi", "spectral"}
         "direct" factorises. "multigrid" is conjugate gradients with multigrid on a lattice, and "amg" with
-        PyAMG on any graph. "auto" chooses for each independent part, and changes method if one stalls.
+        PyAMG on any graph. "jacobi" and "spectral" are for a model with a `GaussianStencil`, whose matrix they never
+        assemble: conjugate gradients with the diagonal, or with the cosine transform of the mean stencil. "auto"
+        chooses for each independent part, and changes method if one stalls.
     tolerance : float
         Conjugate gradients stops at this relative residual, |b - A x| / |b|. It must hold also with each
-        row divided by its diagonal.
+        row divided by its diagonal. In a model with a `GaussianStencil`, x is the deviation from the stencils' mean.
     max_iterations : int
         The most iterations for each part.
     time_limit : float, optional
         In seconds. It is checked between iterations and between samples; a factorisation runs to its end.
     variance : bool or {"exact", "sampled"}
         Whether to find marginal variances. True is "exact" (selected inversion) where factorising takes a
-        few seconds at most, and "sampled" beyond. A lattice with negative precisions, as adaptive inpainting
-        makes, cannot be sampled quickly; its variances are then "local": each is given the variables that lie
-        more than 6 to 25 sites away, which makes it a lower bound.
+        few seconds at most, and "sampled" beyond. A large model with a `GaussianStencil` gets "local" ones if its
+        correlations are short: each is given the variables beyond a margin of 2 to 6 sites, which makes it a lower
+        bound, typically by under 3%.
     variance_samples : int
         The draws behind a sampled variance. Its relative error is below sqrt(2 / variance_samples).
     log_z : bool
@@ -62,7 +64,8 @@ class LinearSolve:
     Notes
     -----
     ``result.diagnostics`` has "method" (those used, joined by "+"), "set_ups" (how many factorisations or
-    preconditioners the parts shared) and, with variances, "variance" ("exact", "sampled" or "local").
+    preconditioners the parts shared) and, with variances, "variance" ("exact", "sampled" or "local"). Local
+    ones come with "variance_shortfall": the mean share by which a trial fell short of one with twice the margin.
 
     Examples
     --------
@@ -140,7 +143,7 @@ class LinearSolve:
                     "could take many minutes and gigabytes; pass method='direct' to go ahead"
                 )
             factorise = True
-        if factorise or (self.variance is True and plan.separator_size() <= QUICK_SEPARATOR):
+        if factorise or (self.variance is True and plan.has_quick_exact_variances()):
             factors = plan.choose("direct")
             return factors if self.method in ("auto", "direct") else Plan(form).choose(self.method), factors
         return plan.choose(self.method), None
@@ -178,18 +181,20 @@ class LinearSolve:
         """Add samples and sampled variances to `fields`, if they are wanted, and return the worst residual."""
         form, worst = plan.form, 0.0
         sampled = self.variance == "sampled" or (self.variance and factors is None)
-        if sampled and self.variance is True and (local := uncertainty.variances_without_samples(plan)) is not None:
-            fields["variance"] = _zero_where_observed(form, local, monitor.graph.num_variables)
-            fields["diagnostics"]["variance"], sampled = "local", False
+        if sampled and self.variance is True and (local := plan.local_variances):
+            fields["variance"] = _zero_where_observed(form, local.estimate(), monitor.graph.num_variables)
+            fields["diagnostics"] |= {"variance": "local", "variance_shortfall": local.shortfall}
+            sampled = False
         if not (sampled or self.samples):
             return worst
         worst = solving.probe(plan, self.tolerance, self.max_iterations)
         variances = uncertainty.SampledVariances(form)
         samples = np.empty((self.samples, len(mean)))
         draws = max(self.samples, self.variance_samples if sampled else 0)
-        for count, perturbation in enumerate(islice(uncertainty.perturbations(form, self.seed), draws), 1):
+        perturbations = uncertainty.perturbations(plan, self.seed, self.tolerance, self.max_iterations)
+        for count, (perturbation, error) in enumerate(islice(perturbations, draws), 1):
             deviation, residual = solving.solve(plan, perturbation, self.tolerance, self.max_iterations)
-            worst = max(worst, residual)
+            worst = max(worst, residual, error)
             variances.add(deviation, perturbation)
             samples[count - 1 : count] = mean + deviation
             if count < draws and monitor.out_of_time:

@@ -17,6 +17,7 @@ from inference.linear.anchoring import is_firmly_anchored
 from inference.linear.banded import BandedCholesky
 from inference.linear.cholesky import AFFORDABLE_SEPARATOR, QUICK_SEPARATOR, Cholesky, DiagonalCholesky, SparseCholesky
 from inference.linear.iterative import IterativeSolver, Rung
+from inference.linear.local_variances import LocalVariances
 from inference.linear.multigrid import Multigrid
 from inference.linear.operators import SparseOperator, StencilOperator
 from inference.linear.parts import Parts, cheap_to_band, find_parts
@@ -27,6 +28,7 @@ Rows = Ints | slice
 # A stencil with fewer rows than this, or with a lower share of its sites free, is split into parts.
 _SMALL_LATTICE = 4096
 _MOSTLY_FREE = 0.5
+_SMALL_FACTORISATION = 5e8  # multiplications
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,22 @@ class Plan:
     @cached_property
     def parts(self) -> Parts:
         return find_parts(self.form._repeated.block)
+
+    @cached_property
+    def local_variances(self) -> LocalVariances | None:
+        """The quick way to the variances of a large model of stencils, if it is accurate for this one."""
+        terms = self.form._terms
+        return LocalVariances.of(terms) if terms and len(self.form.variables) else None
+
+    def has_quick_exact_variances(self) -> bool:
+        """Whether factorising takes a few seconds at most, and local variances would not be far quicker."""
+        separator, count = self.separator_size(), len(self.form.variables)
+        if not self.form._terms or (
+            separator <= QUICK_SEPARATOR and stencil_factors.is_worth_assembling(self.form._terms)
+        ):
+            return separator <= QUICK_SEPARATOR
+        is_small = count * min(separator, count / 2) ** 2 <= _SMALL_FACTORISATION
+        return is_small or (separator <= QUICK_SEPARATOR and self.local_variances is None)
 
     @property
     def methods(self) -> str:

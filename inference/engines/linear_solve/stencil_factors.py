@@ -21,7 +21,8 @@ _FEW_VARIABLES = 1000
 # With a smaller share of a grid free, the sparse matrix of the free variables is smaller than the stencil itself.
 _FEW_FREE = 0.25
 # The transforms pay when they remove a condition number above this, and evidence does not break up the grid.
-_WIDE_SPECTRUM, _NEARLY_ALL_FREE = 25.0, 0.95
+# They pay sooner when each iteration saved is a product with several terms.
+_WIDE_SPECTRUM, _WIDE_FOR_COSTLY_PRODUCTS, _NEARLY_ALL_FREE = 25.0, 4.0, 0.95
 # Where some variable is more couplings than this from an anchor, the anchors may be too few to stop a tilt.
 _FAR_FROM_ANCHORS = 8
 
@@ -90,7 +91,8 @@ def matrix_free_solver(terms: Terms, method: str) -> tuple[IterativeSolver, bool
     ladder = [Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience)]
     if host and (method == "spectral" or (method == "auto" and len(terms.unary) >= _NEARLY_ALL_FREE * len(host.rows))):
         spectral = Spectral(terms, host)
-        if method == "spectral" or spectral.spread > _WIDE_SPECTRUM:
+        is_costly = len(terms.stencils) > 1 or terms.rest is not None
+        if method == "spectral" or spectral.spread > (_WIDE_FOR_COSTLY_PRODUCTS if is_costly else _WIDE_SPECTRUM):
             ladder = [Rung("spectral", lambda: spectral, patience)]
     if method == "auto" and all(np.abs(term.group.offsets).max() <= 1 for term in terms.stencils):
         ladder.append(Rung("amg", lambda: iterative.algebraic_multigrid(terms.to_sparse()), patience=100))

@@ -9,7 +9,8 @@ from gmodels.forms import GaussianForm
 from inference.engines.linear_solve.planning import Plan
 from inference.engines.linear_solve.solving import diagonal_of
 from inference.linear.cholesky import SparseCholesky
-from inference.linear.local_variances import local_variances
+from inference.linear.lanczos import root_product
+from inference.linear.matrix_free import TermsOperator
 
 
 def exact_variances(plan: Plan) -> Floats:
@@ -23,31 +24,29 @@ def exact_variances(plan: Plan) -> Floats:
     return variances
 
 
-def variances_without_samples(plan: Plan) -> Floats | None:
-    """Local variances, if the model is on a lattice and sampling it would take a factorisation; else None."""
-    if not plan.form._is_signed:
-        return None
-    coordinates = plan.form._coordinates()
-    return None if coordinates is None or (coordinates < 0).any() else local_variances(plan.form.precision, coordinates)
-
-
 def log_partition(plan: Plan, lowest_energy: float) -> float:
     """log Z = -E(mean) + n/2 log(2 pi) - 1/2 log det A, from a plan of direct pieces."""
     log_determinant = sum(piece.factor.log_determinant() for piece in plan.direct)
     return float(-lowest_energy + (len(plan.form.variables) * np.log(2 * np.pi) - log_determinant) / 2)
 
 
-def perturbations(form: GaussianForm, seed: int | None) -> Iterator[Floats]:
-    """Endless vectors b of covariance A, so that the solution of A x = b has covariance A^-1.
+def perturbations(
+    plan: Plan, seed: int | None, tolerance: float, max_iterations: int
+) -> Iterator[tuple[Floats, float]]:
+    """Endless vectors b of covariance A, so that the solution of A x = b has covariance A^-1; each with its error.
 
     Each is what shaking every factor's target by that factor's own noise would add to the information
-    (Papandreou and Yuille, 2010).
+    (Papandreou and Yuille, 2010). A matrix that is no sum of squares needs some other square root.
     """
+    form, generator = plan.form, np.random.Generator(np.random.Philox(seed))
+    if form._terms and plan.iterative:
+        operator = TermsOperator(form._terms)
+        while True:
+            yield root_product(operator, generator.standard_normal(len(form.variables)), tolerance, max_iterations)
     root = form._root()
     spread = (SparseCholesky(form.precision).root() if root is None else root).T
-    generator = np.random.Generator(np.random.Philox(seed))
     while True:
-        yield spread @ generator.standard_normal(spread.shape[1])
+        yield spread @ generator.standard_normal(spread.shape[1]), 0.0
 
 
 class SampledVariances:

@@ -10,7 +10,6 @@ from applications.images import text_mask
 from applications.inpainting import adaptive_model, gaussian_model
 from gmodels.forms import gaussian_form
 from inference import GaussSeidel, LinearSolve
-from inference.linear.local_variances import local_variances
 
 pytestmark = pytest.mark.filterwarnings("ignore:the mask covers")
 
@@ -80,20 +79,6 @@ def test_a_large_hole_converges_and_is_least_sure_inside():
     done = inpaint(image, mask, uncertainty=True)
     assert done.result.converged
     assert done.uncertainty[50, 50] > np.median(done.uncertainty[15, 15:-15])
-
-
-def test_a_signed_lattice_too_wide_to_factorise_gets_local_variances(monkeypatch):
-    monkeypatch.setattr("inference.engines.linear_solve.engine.QUICK_SEPARATOR", 5)
-    result = inpaint(PHOTO[:30, :30], DROPOUT[:30, :30], uncertainty=True).result
-    assert result.diagnostics["variance"] == "local"
-    assert "exact_marginals" not in result.guarantees
-
-
-def test_local_variances_fall_just_short_of_exact_ones():
-    graph = adaptive_model(PHOTO[:50, :50], DROPOUT[:50, :50]).graph
-    form = gaussian_form(graph)
-    ratios = local_variances(form.precision, form._coordinates()) / LinearSolve(variance="exact").run(graph).variance
-    assert 0.9 < ratios.min() <= ratios.max() < 1 + 1e-9
 
 
 @each_mask
