@@ -19,23 +19,40 @@ def patch_rows(count: int, size: int, like: Array) -> Array:
 
 @vector_kernel
 def read_patches(image: Array, stride: int, patch: tuple[int, int], members: Ints, rows: Array) -> None:
-    """Copy the patches of a flat image into `rows`."""
-    length, size, zero = rows.shape[1], patch[0] * patch[1], spread(image.dtype.type(0))
+    """Copy the patches of flat layers into `rows`, one channel after another."""
     for member in range(len(members)):
-        for down in range(patch[0]):  # Each vector overshoots, and the next writes over its excess.
-            store(rows, member * length + down * patch[1], load(image, members[member] + down * stride))
-        store(rows, member * length + size, zero)
+        at = member * rows.shape[1]
+        for channel in range(len(image)):
+            for down in range(patch[0]):  # Each vector overshoots, and the next writes over its excess.
+                store(rows, at, load(image, channel * image.shape[1] + members[member] + down * stride))
+                at += patch[1]
+        store(rows, at, spread(image.dtype.type(0)))
 
 
 @vector_kernel
-def add_mean(rows: Array, count: int, total: Array) -> None:
-    """Add the mean of the first `count` rows to `total`."""
+def mean_at_centres(layer: Array, stride: int, patch: tuple[int, int], members: Ints) -> float:
+    total = 0.0
+    for member in members:
+        total += layer[np.uint64(member + patch[0] // 2 * stride + patch[1] // 2)]
+    return total / len(members)
+
+
+@vector_kernel
+def transpose(rows: Array, count: int, size: int, columns: Array) -> None:
+    for row in range(count):
+        for column in range(size):
+            columns[column, row] = rows[row, column]
+
+
+@vector_kernel
+def find_mean(rows: Array, count: int, mean: Array) -> None:
+    """``mean[:] = rows[:count].mean(axis=0)``."""
     length, share = rows.shape[1], spread(rows.dtype.type(1 / count))
     for column in range(0, length, LANES):
-        lanes = spread(rows.dtype.type(0))
-        for row in range(count):
-            lanes = plus_product(lanes, load(rows, row * length + column), share)
-        store(total, column, plus_product(load(total, column), lanes, spread(rows.dtype.type(1))))
+        first, excess = load(rows, column), spread(rows.dtype.type(0))
+        for row in range(count):  # Measured from one of them, the mean of equal values is exact.
+            excess = plus_product(excess, minus(load(rows, row * length + column), first), share)
+        store(mean, column, plus_product(first, excess, spread(rows.dtype.type(1))))
 
 
 @vector_kernel

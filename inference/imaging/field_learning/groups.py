@@ -16,10 +16,11 @@ from gmodels._jit import vector_kernel
 from inference._lanes import LANES, load, minus, plus_product, spread, store
 from inference._threads import in_parallel, in_stretches, thread_count
 
-# The side of the square of places that is searched.
-WINDOW = 2 * LANES
+# The side of the square of places that is searched, and of the wide one.
+WINDOW, WIDE_WINDOW = 2 * LANES, 4 * LANES
 # A distance's last bits are replaced by its place in the window, so that no two are equal.
-_PLACE_MASK = WINDOW * WINDOW - 1
+_PLACE_MASK = WIDE_WINDOW**2 - 1
+_FARTHEST = 0x7FFFFFFF
 # The blocks that each thread takes between two chances for Ctrl-C.
 _BLOCKS_AT_ONCE = 8
 
@@ -35,11 +36,14 @@ class Groups:
     members : ndarray, shape (groups, members)
         The reference patch and then the others, nearest first. Each is named by where its first pixel lies in an
         image from `flat_layers`.
+    window : int
+        The side of the square that was searched.
     """
 
     shape: tuple[int, int]
     patch: tuple[int, int]
     members: Ints
+    window: int = WINDOW
 
     @property
     def stride(self) -> int:
@@ -56,7 +60,7 @@ class Groups:
         Groups from blocks that are a whole block apart share no pixel, so those run together. The order of the sums
         at a pixel does not depend on the number of threads.
         """
-        side = WINDOW + WINDOW // 2 + max(self.patch)  # At a border, the whole window lies to one side.
+        side = 3 * self.window // 2 + max(self.patch) + LANES  # At a border, the whole window lies to one side.
         rows, columns = (place // side for place in np.divmod(self.members[:, 0], self.stride))
         order = np.lexsort((columns, rows))
         blocks = np.split(order, np.flatnonzero(np.diff(rows[order]) | np.diff(columns[order])) + 1)
@@ -76,7 +80,9 @@ def flat_layers(layers: Array, dtype: DTypeLike) -> Array:
     return padded.reshape(len(layers), -1)
 
 
-def find_groups(guide: Array, *, side: int, members: int, step: int, wanted: Bools | None = None) -> Groups:
+def find_groups(
+    guide: Array, *, side: int, members: int, step: int, window: int = WINDOW, wanted: Bools | None = None
+) -> Groups:
     """Group the patches of `guide`, of shape (channels, height, width), by their squared distance.
 
     A reference patch starts at every `step`-th row and column, and at the last; with `wanted`, only if it covers a
@@ -90,10 +96,10 @@ def find_groups(guide: Array, *, side: int, members: int, step: int, wanted: Boo
     if wanted is not None:
         covers = maximum_filter(wanted, patch, mode="constant", origin=[-(size // 2) for size in patch])
         references = references[covers[np.ix_(tops, lefts)]]
-    found = np.empty((references.size, min(members, min(places[0], WINDOW) * min(places[1], WINDOW))), np.int32)
-    arguments = flat_layers(guide, np.float32), width + LANES, patch, places, references.reshape(-1), found
-    in_stretches(_search, len(found), *arguments, work_each=len(guide) * patch[0] * patch[1] * WINDOW**2 / 4)
-    return Groups((height, width), patch, found)
+    found = np.empty((references.size, min(members, min(places[0], window) * min(places[1], window))), np.int32)
+    arguments = flat_layers(guide, np.float32), width + LANES, patch, places, window, references.reshape(-1), found
+    in_stretches(_search, len(found), *arguments, work_each=len(guide) * patch[0] * patch[1] * window**2 / 4)
+    return Groups((height, width), patch, found, window)
 
 
 def _run_blocks(
@@ -109,38 +115,50 @@ def _search(
     stride: int,
     patch: tuple[int, int],
     places: tuple[int, int],
+    window: int,
     references: Ints,
     found: Ints,
     first: int,
     last: int,
 ) -> None:
-    distances = np.empty(WINDOW * WINDOW, np.float32)
-    keys = distances.view(np.int32)  # Floats that are not negative are in the same order as their bits.
-    shortlist = np.empty(len(keys) + 1, np.int32)
-    rows, columns = min(WINDOW, places[0]), min(WINDOW, places[1])
+    rows, columns = min(window, places[0]), min(window, places[1])
+    distances = np.zeros((rows + 1) * window, np.float32)
+    keys = distances.view(np.int32)[: rows * window]  # Floats that are not negative are in the order of their bits.
+    shortlist, excluded = np.empty(len(keys) + 1, np.int32), np.arange(len(keys)).astype(np.int32)
+    for place in range(len(keys)):
+        if place % window >= columns:
+            excluded[place] |= _FARTHEST & ~_PLACE_MASK
     for group in range(first, last):
         row, column = divmod(references[group], stride)
-        top = max(0, min(row - WINDOW // 2, places[0] - WINDOW))
-        left = max(0, min(column - WINDOW // 2, places[1] - WINDOW))
+        top = max(0, min(row - window // 2, places[0] - window))
+        left = max(0, min(column - window // 2, places[1] - window))
         corner = top * stride + left
-        _measure(image, stride, patch, references[group], corner, rows, columns, distances)
+        for strip in range(0, columns, 2 * LANES):
+            size = rows, columns - strip
+            _measure(image, stride, patch, references[group], corner + strip, size, distances[strip:], window)
         for place in range(len(keys)):
-            is_inside = (place < rows * WINDOW) & (place % WINDOW < columns)
-            keys[place] = (keys[place] & ~_PLACE_MASK if is_inside else 0x7FFFFFFF & ~_PLACE_MASK) | place
-        own = (row - top) * WINDOW + column - left
+            keys[place] = keys[place] & (_FARTHEST & ~_PLACE_MASK) | excluded[place]
+        own = (row - top) * window + column - left
         keys[own] = own - _PLACE_MASK - 1
         _sort_smallest(keys, shortlist, found[group])
         for rank in range(found.shape[1]):
-            place = found[group, rank] & _PLACE_MASK
-            found[group, rank] = corner + place // WINDOW * stride + place % WINDOW
+            down, across = divmod(np.uint32(found[group, rank] & _PLACE_MASK), np.uint32(window))
+            found[group, rank] = corner + down * stride + across
 
 
 @vector_kernel
 def _measure(
-    image: Array, stride: int, patch: tuple[int, int], own: int, corner: int, rows: int, columns: int, distances: Array
+    image: Array,
+    stride: int,
+    patch: tuple[int, int],
+    own: int,
+    corner: int,
+    size: tuple[int, int],
+    distances: Array,
+    window: int,
 ) -> None:
-    """The squared distance from the patch `own` to each in the window, two rows of the window at a time."""
-    right = LANES if columns > LANES else 0
+    """The squared distance from the patch `own` to each in a strip of the window: two rows of two vectors at a time."""
+    rows, right = size[0], LANES if size[1] > LANES else 0
     for pair in range(0, rows, 2):
         upper, lower = corner + pair * stride, corner + min(pair + 1, rows - 1) * stride
         a = b = c = d = spread(np.float32(0))
@@ -158,16 +176,16 @@ def _measure(
                     c = plus_product(c, difference, difference)
                     difference = minus(load(image, at + lower + right), value)
                     d = plus_product(d, difference, difference)
-        store(distances, pair * WINDOW, a)
-        store(distances, pair * WINDOW + LANES, b)
-        store(distances, (pair + 1) * WINDOW, c)
-        store(distances, (pair + 1) * WINDOW + LANES, d)
+        store(distances, pair * window, a)
+        store(distances, pair * window + LANES, b)
+        store(distances, (pair + 1) * window, c)
+        store(distances, (pair + 1) * window + LANES, d)
 
 
 @vector_kernel
 def _sort_smallest(keys: Ints, shortlist: Ints, smallest: Ints) -> None:
-    """Fill `smallest` with the least of the distinct `keys`, in order. Counting uses vectors; comparison sorts do not."""
-    low, high = -_PLACE_MASK - 2, 0x7FFFFFFF
+    """Fill `smallest` with the least of the distinct `keys`, in order: by counting, which vectors do well."""
+    low, high = -_PLACE_MASK - 2, _FARTHEST
     count = len(keys)
     while count > len(smallest) + LANES // 2:
         middle = (low + high) // 2

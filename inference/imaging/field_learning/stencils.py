@@ -18,7 +18,14 @@ from gmodels._arrays import Array, Bools, Floats, Ints
 from gmodels._jit import vector_kernel
 from inference._lanes import LANES, load, plus_product, spread, store
 from inference._threads import in_parallel
-from inference.imaging.field_learning.gaussians import add_mean, patch_rows, read_patches, subtract
+from inference.imaging.field_learning.gaussians import (
+    find_mean,
+    mean_at_centres,
+    patch_rows,
+    read_patches,
+    subtract,
+    transpose,
+)
 from inference.imaging.field_learning.groups import Groups, flat_layers
 from inference.imaging.field_learning.small_matrices import invert, padded, transposed_product
 
@@ -63,24 +70,21 @@ def sum_gaussians(
     ----------
     guide : ndarray of float32 or float64, shape (channels, height, width)
     floor : ndarray, shape (channels or 1, pixels in a patch, pixels in a patch)
-        Added to every covariance, times the mean of `floor_scale`, of the guide's shape, over the group.
+        Added to every covariance, times the mean of `floor_scale`, of shape (height, width), over the group.
     shared : bool
         Whether the channels share one covariance, the mean of theirs, and so one stencil.
     wanted : ndarray of bool, shape (height, width), optional
         Keep only the factors that cover a wanted pixel.
     """
-    (height, width), (rows, columns) = groups.shape, groups.patch
+    height, width = groups.shape
     weights, is_covered = _factor_weights(groups, nearest, wanted)
-    # In the flat neighbourhood of a pixel, the forward steps within a patch are the first so many after the pixel.
-    span = 2 * columns - 1
-    steps = np.arange((rows - 1) * span + columns)
-    offsets = np.transpose(np.divmod(steps + columns - 1, span)) - [0, columns - 1]
+    offsets = forward_offsets(groups.patch)
 
     sites = np.full((height, groups.stride), -1, np.int32)
     sites[:, :width][is_covered] = np.arange(count := np.count_nonzero(is_covered))
-    precision = np.zeros((1 if shared else len(guide), count, -(-len(steps) // LANES) * LANES), np.float32)
+    precision = np.zeros((1 if shared else len(guide), count, -(-len(offsets) // LANES) * LANES), np.float32)
     layers = flat_layers(guide, guide.dtype)
-    scales = flat_layers(np.ones_like(guide) if floor_scale is None else floor_scale, guide.dtype)
+    scales = flat_layers(np.ones_like(guide[:1]) if floor_scale is None else floor_scale[None], guide.dtype)[0]
     floors = np.array(np.broadcast_to(floor, (len(guide), *floor.shape[1:])), guide.dtype, order="C")
     information = np.zeros_like(layers)
     layout = groups.members, groups.stride, groups.patch, weights, sites.reshape(-1)
@@ -88,13 +92,20 @@ def sum_gaussians(
 
     pulls = groups.unflatten(information).astype(np.float64)
     if wanted is not None:
-        by_offset = precision[..., : len(steps)].transpose(0, 2, 1)
+        by_offset = precision[..., : len(offsets)].transpose(0, 2, 1)
         return PatchStencil(offsets, by_offset, pulls[:, is_covered], np.flatnonzero(is_covered))
     # A pixel's entries lay side by side for the sums above. Products with A want an offset's entries side by side.
     image_rows = precision.reshape(len(precision) * height, width, -1)
     in_parallel(_transpose_each, len(image_rows), image_rows, work=precision.size)
-    by_offset = precision.reshape(len(precision), height, -1, width)[:, :, : len(steps)].transpose(0, 2, 1, 3)
+    by_offset = precision.reshape(len(precision), height, -1, width)[:, :, : len(offsets)].transpose(0, 2, 1, 3)
     return PatchStencil(offsets, by_offset, pulls, None)
+
+
+def forward_offsets(patch: tuple[int, int]) -> Ints:
+    """Zero, and then the steps from a pixel to a later one in its patch, in row-major order."""
+    rows, columns = patch
+    span = 2 * columns - 1
+    return np.transpose(np.divmod(np.arange(columns - 1, rows * span), span)) - [0, columns - 1]
 
 
 def _factor_weights(groups: Groups, nearest: int, wanted: Bools | None) -> tuple[Array, Bools]:
@@ -124,7 +135,7 @@ def _add_factors(
     sites: Ints,
     guide: Array,
     floors: Array,
-    floor_scales: Array,
+    floor_scale: Array,
     precision: Array,
     information: Array,
 ) -> None:
@@ -139,14 +150,11 @@ def _add_factors(
         for stencil in range(len(precision)):
             for part in range(sharing):
                 own = rows[part * count :]
-                read_patches(guide[stencil + part], stride, patch, members, own)
-                mean[:] = 0
-                add_mean(own, count, mean)
+                read_patches(guide[stencil + part : stencil + part + 1], stride, patch, members, own)
+                find_mean(own, count, mean)
                 subtract(own, count, mean, (sharing * count) ** -0.5)
             transposed_product(rows, rows, matrix, sharing * count, size)
-            scale = 0.0
-            for member in members:
-                scale += floor_scales[stencil, np.uint64(member + patch[0] // 2 * stride + patch[1] // 2)] / count
+            scale = mean_at_centres(floor_scale, stride, patch, members)
             for row in range(size):
                 matrix[row, row] *= 1 + _ROUNDING
                 for column in range(size):
@@ -155,9 +163,7 @@ def _add_factors(
             _add_precision(matrix, stride, patch, members, weights[group], sites, forward, precision[stencil])
 
             for part in range(sharing):
-                for member in range(nearest):
-                    for pixel in range(size):
-                        columns[pixel, member] = rows[part * count + member, pixel]
+                transpose(rows[part * count :], nearest, size, columns)
                 transposed_product(columns, matrix, pulls, size, nearest)
                 for member in range(nearest):
                     weight = -weights[group, member] * (sharing * count) ** 0.5
