@@ -22,7 +22,9 @@ class Restoration:
     engine : inference.Engine or None
         The engine that was chosen or given; None for a method that builds no graph.
     result : inference.Result or None
-        The engine's own result; None if none ran, or if one ran for each tile.
+        The engine's own result; None if none ran, or with `tile` or a Dask array. A large image that went into tiles
+        by itself has `converged` and `iterations` over all of them; reading the `state` or another field of the whole
+        graph solves it again without tiles, with a warning.
     uncertainty : ndarray or None
         If asked for: each value's posterior standard deviation, in the image's shape and units; or, for a
         two-level image, the probability that each pixel is the lighter level, shape (height, width).

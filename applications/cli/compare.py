@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Column, Table
 
 import applications
+from applications._progress import show_progress
 from applications.cli.options import JsonOption, protect_inputs
-from applications.cli.progress import show_progress
 from applications.cli.reading import (
     GrowMaskOption,
     InvertMaskOption,

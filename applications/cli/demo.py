@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 import applications
-from applications.cli.progress import show_progress
+from applications._progress import show_progress
 
 if TYPE_CHECKING:
     from applications.cli.demo_trials import Trial

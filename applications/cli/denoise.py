@@ -39,7 +39,11 @@ def denoise(
     output: OutputsOption,
     method: Annotated[
         str | None,
-        typer.Option("--method", metavar="NAME", help="ising, adaptive or gaussian; by default it follows the image."),
+        typer.Option(
+            "--method",
+            metavar="NAME",
+            help="ising, adaptive or gaussian, by default as suits the image; or document, for a stained page.",
+        ),
     ] = None,
     flip_rate: FlipRateOption = None,
     sigma: SigmaOption = None,
@@ -53,6 +57,16 @@ def denoise(
     neighbours: Annotated[int | None, typer.Option("--neighbours", metavar="N", help="For ising: how many.")] = None,
     alpha: Annotated[
         float | None, typer.Option("--alpha", metavar="A", help="For gaussian: the precision between neighbours.")
+    ] = None,
+    edge_threshold: Annotated[
+        float | None,
+        typer.Option("--edge-threshold", metavar="T", help="For document: lower keeps fainter writing."),
+    ] = None,
+    smoothness: Annotated[
+        float | None, typer.Option("--smoothness", metavar="C", help="For document: higher drops more specks.")
+    ] = None,
+    scale: Annotated[
+        float | None, typer.Option("--scale", metavar="S", help="For document: 1 for strokes of up to 6 pixels.")
     ] = None,
     uncertainty: UncertaintyOption = None,
     engine: EngineOption = None,
@@ -70,8 +84,9 @@ def denoise(
     """Remove the noise from a two-level, grey or colour IMAGE. What is not given is estimated."""
     options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels)
     options |= given(coupling=coupling, neighbours=neighbours, alpha=alpha)
+    options |= given(edge_threshold=edge_threshold, smoothness=smoothness, scale=scale)
     recipe = Recipe("denoise", options, engine, given(seed=seed), tile)
-    reading = Reading(page, max_pixels, max_memory)
+    reading = Reading(page, max_pixels, max_memory, may_tile=tile is None)
     if scheduler is None:
         fitting = _BYTES_PER_TWO_LEVEL_PIXEL if coupling is None and method in (None, "ising") else 0
         reading = replace(reading, bytes_per_value=_BYTES_PER_VALUE, bytes_per_two_level_pixel=fitting)

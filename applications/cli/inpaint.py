@@ -125,7 +125,7 @@ def inpaint(
     outputs = given(output=output, uncertainty=uncertainty, links=links)
     hole = mask_options(mask, mask_from, mask_colour, mask_tolerance, invert_mask, grow_mask)
     cost = 0 if scheduler else _BYTES_PER_MISSING_VALUE.get(method or "auto", _LEAST_BYTES)
-    reading = Reading(page, max_pixels, max_memory, hole, bytes_per_missing_value=cost)
+    reading = Reading(page, max_pixels, max_memory, hole, bytes_per_missing_value=cost, may_tile=tile is None)
     files = Files(image, given(mask=mask, sources=sources), outputs, overwrite_input, reading)
     return run(recipe, files, jobs=jobs, scheduler=scheduler, force=force, as_json=as_json)
 

@@ -42,7 +42,7 @@ SchedulerOption = Annotated[
 ]
 TileOption = Annotated[
     int | None,
-    typer.Option("--tile", metavar="N", help="Work in tiles of this side; 512 for a tiled TIFF or Zarr."),
+    typer.Option("--tile", metavar="N", help="Work in tiles of this side, or 0 for none; 512 for a large image."),
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Also redo the images of a folder that are finished.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the report as one JSON object.")]

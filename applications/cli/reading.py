@@ -65,6 +65,7 @@ class Reading:
     bytes_per_value: int = 0
     bytes_per_missing_value: int = 0
     bytes_per_two_level_pixel: int = 0
+    may_tile: bool = False  # Large work then goes into tiles, and takes no more than those do.
 
     def request(self, *, is_image: bool = True) -> "Request":
         """The page is the image's. A mask or an original of several pages has the same one taken."""
@@ -79,7 +80,9 @@ class Reading:
 
         request = self.request()
         if each := self._work_per_value(hole):
-            request = replace(request, limits=replace(request.limits, work=lambda shape: each * math.prod(shape)))
+            request = replace(
+                request, limits=replace(request.limits, work=lambda shape: self._capped(each * math.prod(shape)))
+            )
         picture = _read_whole(path, request)
         # No header tells of two levels. Looking costs a pass over the image, so that is done only if it matters.
         fitting = self.bytes_per_two_level_pixel * math.prod(picture.pixels.shape[:2])
@@ -114,11 +117,18 @@ class Reading:
     def _work_per_value(self, hole: "Bools | None") -> float:
         return self.bytes_per_value + (0 if hole is None else float(hole.mean()) * self.bytes_per_missing_value)
 
+    def _capped(self, work: float) -> float:
+        from applications.images import limits
+
+        return min(work, limits.MOST_UNTILED_BYTES) if self.may_tile else work
+
     def _admit(self, path: Path, picture: "Picture", work: float) -> None:
         from applications.images.files import decoding
 
         with decoding(path, "image"):
-            replace(self.request().limits, work=lambda _: work).admit(picture.pixels.shape, picture.pixels.itemsize)
+            replace(self.request().limits, work=lambda _: self._capped(work)).admit(
+                picture.pixels.shape, picture.pixels.itemsize
+            )
 
 
 def _read_whole(path: Path, request: "Request") -> "Picture":

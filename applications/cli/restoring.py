@@ -52,6 +52,8 @@ class Recipe:
 
     def options_for(self, picture: "Picture", outputs: Mapping[str, Path]) -> dict[str, Any]:
         """The keywords of the library's function."""
+        if picture.is_cmyk and self.options.get("method") == "document":
+            raise ValueError("the method 'document' takes a grey or RGB page, and this is CMYK; convert it first")
         options = {**self.options, "engine": self.make_engine(), "uncertainty": "uncertainty" in outputs}
         return options | {"has_alpha": False} if picture.is_cmyk and self.command == "denoise" else options
 
@@ -97,7 +99,10 @@ def load(files: Files) -> "tuple[Picture, dict[str, Any], Mapping[str, Path]]":
     import numpy as np
 
     from applications.images.files import output_format
+    from applications.tiling.zarr_arrays import is_zarr
 
+    if any(map(is_zarr, files.outputs.values())):
+        raise ValueError("Zarr is written tile by tile, so it does not go with --tile 0")
     masks = {role: files.reading.mask(path, role) for role, path in files.masks.items()}
     if "mask" not in masks and files.reading.finds_hole_in_image:
         picture, masks["mask"] = files.reading.image_and_its_hole(files.image)
@@ -125,7 +130,7 @@ def restore(
     function, options = getattr(applications, recipe.command), recipe.options_for(picture, outputs)
     with recording_warnings() as heard:
         start = time.perf_counter()
-        done = function(picture.pixels, callback=callback, **masks, **options)
+        done = function(picture.pixels, callback=callback, tile=recipe.tile, **masks, **options)
         seconds = time.perf_counter() - start
     pictures = {}
     if "uncertainty" in outputs:
@@ -200,11 +205,23 @@ def count_changes(before: Any, after: Any) -> int:
 
 def describe(command: str, done: "Restoration", pixels: int, seconds: float) -> tuple[dict[str, Any], str]:
     """The report, for JSON and in words."""
+    from applications.tiling.automatic import TiledResult
+
     counted, verb = ("changed_pixels", "changed") if command == "denoise" else ("hole_pixels", "filled")
     engine = None if done.engine is None else engine_name(type(done.engine))
     what = {"method": done.method, "parameters": dict(done.parameters), "engine": engine}
-    report = {**what, counted: pixels, **run_report(done.result), "seconds": seconds}
-    return report, f"{pixels:,} pixels {verb} by {done.method}{_choices(done)} in {seconds:.2f} s"
+    tiled = done.result if isinstance(done.result, TiledResult) else None
+    report = {**what, counted: pixels, **run_report(None if tiled else done.result), "seconds": seconds}
+    summary = f"{pixels:,} pixels {verb} by {done.method}{_choices(done)} in {seconds:.2f} s"
+    if tiled is None:
+        return report, summary
+    report |= {"iterations": tiled.iterations, "converged": tiled.converged}
+    return with_tiles(report, summary, **tiled.diagnostics)
+
+
+def with_tiles(report: dict[str, Any], summary: str, tile: int, windows: int) -> tuple[dict[str, Any], str]:
+    """What `describe` gave, for work that was done in tiles."""
+    return report | {"tile": tile, "windows": windows}, f"{summary}, in tiles of {tile}"
 
 
 def _choices(done: "Restoration") -> str:

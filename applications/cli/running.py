@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from applications._progress import count_progress, show_progress
 from applications.cli.folders import make_output_folders, plan_folder
-from applications.cli.progress import count_progress, show_progress
 from applications.cli.record import Record
 from applications.cli.reporting import print_json
 from applications.cli.restoring import Files, Recipe, Restored, load, restore, save

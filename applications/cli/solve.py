@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from applications._progress import show_progress
 from applications.cli.engines import engine_class, engine_name, make_engine
 from applications.cli.options import EngineOption, JsonOption, SeedOption, protect_inputs
-from applications.cli.progress import show_progress
 from applications.cli.reporting import print_json, run_report
 from applications.cli.restoring import given
 

@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from applications._progress import count_progress
 from applications.cli.options import JobsOption, JsonOption, SchedulerOption
-from applications.cli.progress import count_progress
 from applications.cli.reporting import print_json
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from applications._progress import count_progress, show_progress
 from applications.cli.folders import Plan, plan_folder
 from applications.cli.options import JsonOption, protect_inputs
-from applications.cli.progress import count_progress, show_progress
 from applications.cli.reporting import print_json
 from applications.cli.restoring import Files, check_distinct, given
 

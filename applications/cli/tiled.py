@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from applications.cli.progress import count_progress, show_progress
+from applications._progress import count_progress, show_progress
 from applications.cli.reading import Reading
 from applications.cli.restoring import (
     Files,
@@ -20,6 +20,7 @@ from applications.cli.restoring import (
     count_changes,
     describe,
     uncertainty_picture,
+    with_tiles,
 )
 
 if TYPE_CHECKING:
@@ -38,10 +39,12 @@ def is_folder(path: Path) -> bool:
 
 
 def is_tiled(recipe: Recipe, files: Files) -> bool:
-    """Whether the image is to be restored in tiles."""
+    """Whether the image is streamed from its file. One that is read whole may still be restored in tiles."""
     from applications.tiling.tiff_files import is_large_and_tiled
     from applications.tiling.zarr_arrays import is_zarr
 
+    if recipe.tile == 0:
+        return False
     if recipe.tile is not None or any(map(is_zarr, files.paths)):
         return True
     return "links" not in files.outputs and is_large_and_tiled(files.image, files.reading.request())
@@ -80,8 +83,7 @@ def restore_tiled(recipe: Recipe, files: Files, workers: "Workers") -> Restored:
                 write_picture(files.outputs[role], picture)
     report, summary = describe(recipe.command, plan.restoration({"image": None}), pixels, seconds)
     report |= {"iterations": patches.most_iterations, "converged": patches.converged}
-    report |= {"tile": plan.tile, "windows": len(plan.pieces)}
-    return Restored({}, report, f"{summary}, in tiles of {plan.tile}", heard)
+    return Restored({}, *with_tiles(report, summary, plan.tile, len(plan.pieces)), heard)
 
 
 def _open_mask(stack: ExitStack, path: Path, role: str, reading: Reading) -> "Readable":

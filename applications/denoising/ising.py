@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
+from applications.denoising.compressed_levels import compressed_levels, nearer_level
 from applications.denoising.model import Fitted, finite_image
 from applications.images.arrays import positive_number, to_dtype, two_levels, white_of
 from gmodels import FactorGraph, Field, Ising, grid_edges
@@ -86,7 +87,8 @@ def ising_model(
     Parameters
     ----------
     image : array
-        Any image that has at most two different pixel values. With `sigma`, a grey one.
+        Any image that has at most two different pixel values, or had before it went through JPEG; each pixel is then
+        taken as the nearer level. With `sigma`, a grey one.
     coupling : float, or one for each direction, optional
         J: how strongly neighbours tend to agree. About 0.5 to 1 suits shapes and print. The directions, as (down,
         right), are the first 2, 4, 6 or 10 of (1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (2, -1),
@@ -154,13 +156,13 @@ def fit_ising(
         limits = [] if is_uniform else _clipping_limits(pixels)
         fields_of = partial(_gaussian_fields, parameters["sigma"], given, limits)
     else:
-        values, is_light = _split_levels(pixels)
+        values, is_light, is_compressed = _split_levels(pixels)
         if flip_rate is None:
             flip_rate, couplings = fit_flips(is_light, neighbours=neighbours, couplings=couplings)
         parameters = {"flip_rate": positive_number("flip_rate", flip_rate)}
         if flip_rate > 0.5:
             raise ValueError(f"flip_rate is a share of the pixels, and at most 0.5, not {flip_rate:g}")
-        fields_of = partial(_flip_fields, parameters["flip_rate"], values)
+        fields_of = partial(_flip_fields, parameters["flip_rate"], values, is_compressed)
     if couplings is None:
         couplings = fit_couplings(fields_of(pixels), neighbours=neighbours)
     parameters["coupling"] = float(couplings[0]) if is_uniform else tuple(couplings.tolist())
@@ -194,25 +196,34 @@ def _as_couplings(coupling: ArrayLike, neighbours: int | None) -> Floats:
     return couplings
 
 
-def _split_levels(pixels: Array) -> tuple[Array, Bools]:
-    found = two_levels(pixels)
-    if found is None:
+def _split_levels(pixels: Array) -> tuple[Array, Bools, bool]:
+    """The levels, where the lighter is, and whether the pixels only lie near them, as after JPEG."""
+    if (found := two_levels(pixels)) is not None:
+        return *found, False
+    levels = compressed_levels(pixels)
+    if levels is None or (is_light := nearer_level(pixels, levels)) is None:
         raise ValueError(
-            "undoing flips needs an image of two levels, but this has more; threshold it first, "
-            "or for Gaussian noise give sigma"
+            "undoing flips needs an image of two levels, but this has more; for a grey or stained page name the "
+            "method document, or for Gaussian noise give sigma"
         )
-    return found
+    return levels, is_light, True
 
 
-def _flip_fields(flip_rate: float, levels: Array, pixels: Array) -> Floats:
+def _exact_level(pixels: Array, levels: Array) -> Bools | None:
+    """Where the pixels are not the darker of the `levels`; None if some are neither."""
     layers = np.atleast_3d(pixels.view(np.uint8) != 0 if pixels.dtype == bool else pixels)
     is_dark, is_light = ((layers == level).all(axis=2) for level in levels)
-    if not (is_dark | is_light).all():
+    return ~is_dark if (is_dark | is_light).all() else None
+
+
+def _flip_fields(flip_rate: float, levels: Array, is_compressed: bool, pixels: Array) -> Floats:
+    is_light = (nearer_level if is_compressed else _exact_level)(pixels, levels)
+    if is_light is None:
         raise ValueError(
             "the image has a third level, which its sample lacked; name the method adaptive, or give sigma"
         )
     strength = flip_strength(flip_rate)
-    return np.where(is_dark, -strength, strength)
+    return np.where(is_light, strength, -strength)
 
 
 def _checked_levels(pixels: Array, sigma: float, levels: ArrayLike | None) -> Floats:

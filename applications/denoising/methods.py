@@ -7,18 +7,24 @@ from numpy.typing import ArrayLike
 
 from applications._choices import check_choices, with_variances
 from applications.denoising.adaptive import adaptive_model
+from applications.denoising.compressed_levels import is_compressed_two_level
+from applications.denoising.document import DocumentModel, document_model
 from applications.denoising.gaussian import gaussian_model
 from applications.denoising.ising import IsingModel, ising_model
 from applications.denoising.model import DenoisingModel, finite_image, noisy_channels
 from applications.images.arrays import as_image, two_levels
 from applications.restoration import Restoration
-from applications.tiling.windows import is_dask
+from applications.tiling.automatic import restore_if_large
+from applications.tiling.restoring import restore_in_tiles
+from applications.tiling.windows import asks_for_tiles
 from inference import Callback, Engine
 
-METHODS: dict[str, Callable[..., IsingModel | DenoisingModel]] = {
+Model = IsingModel | DenoisingModel | DocumentModel
+METHODS: dict[str, Callable[..., Model]] = {
     "ising": ising_model,
     "adaptive": adaptive_model,
     "gaussian": gaussian_model,
+    "document": document_model,
 }
 _ISING_OPTIONS = {"flip_rate", "coupling", "levels", "neighbours"}
 
@@ -40,13 +46,14 @@ def denoise(
     ----------
     image : array, shape (height, width) or (height, width, channels)
         A Dask array gives a lazy result; only the sample that the parameters come from is computed now.
-    method : {"ising", "adaptive", "gaussian"}, optional
+    method : {"ising", "adaptive", "gaussian", "document"}, optional
         By default "ising" if the image has two levels or an option of that method alone is given, else "adaptive".
+        Two levels are recognised after JPEG too. "document" turns a stained page into black ink on white.
     engine : Engine, optional
         It runs the final graph. By default `LinearSolve`; for "ising", `BeliefPropagation`, or `MinCut` if both
-        the noise and the coupling are given.
+        the noise and the coupling are given; for "document", `MinCut`.
     callback : callable, optional
-        Passed to the engine. Not with tiles.
+        Passed to the engine. Not with `tile`. With a callback or an engine, a large image stays whole if it can.
     uncertainty : bool
         Whether to fill in `Restoration.uncertainty`.
     has_alpha : bool, optional
@@ -54,9 +61,11 @@ def denoise(
         or four bands need. For "ising", a level is a whole pixel either way.
     tile : int, optional
         Work in overlapping tiles of this side, a multiple of 16, so that memory follows the tile and not the image.
-        A Dask array always is, by default in tiles of 512.
+        By default tiles of 512 are used for a Dask array, and where the whole image would take over about 1 GB.
+        0 forbids tiles.
     **options
-        Parameters to fix by hand, such as `sigma`: see `ising_model`, `adaptive_model` and `gaussian_model`.
+        Parameters to fix by hand, such as `sigma`: see `ising_model`, `adaptive_model`, `gaussian_model` and
+        `document_model`.
 
     Returns
     -------
@@ -68,14 +77,18 @@ def denoise(
     >>> denoise([[0, 0, 255, 0, 0, 255, 255, 255]], flip_rate=0.2, coupling=1).image
     array([[  0,   0,   0,   0,   0, 255, 255, 255]])
     """
-    options = {name: value for name, value in options.items() if value is not None}
-    if tile is not None or is_dask(image):
-        from applications.tiling.denoising import plan_denoising  # It imports this module.
-        from applications.tiling.restoring import restore_in_tiles
+    from applications.tiling.denoising import bytes_to_denoise, plan_denoising  # It imports this module.
 
-        choices = {"method": method, "engine": engine, "uncertainty": uncertainty, "has_alpha": has_alpha, "tile": tile}
-        return restore_in_tiles(plan_denoising, {"image": image}, callback, choices | options)
+    options = {name: value for name, value in options.items() if value is not None}
+    choices = {"engine": engine, "uncertainty": uncertainty, "has_alpha": has_alpha, **options}
+    if asks_for_tiles(tile, image):
+        return restore_in_tiles(plan_denoising, {"image": image}, callback, {"method": method, "tile": tile, **choices})
+    image = as_image(image)
     method = choose_method(image, method, engine, options)
+    if tile is None:
+        needed, choices = bytes_to_denoise(image, method), {"method": method, **choices}
+        if done := restore_if_large(denoise, plan_denoising, {"image": image}, needed, callback, choices):
+            return done
     model = METHODS[method](image, **options, **alpha_option(image, method, has_alpha))
     return solve(model, method, engine, callback, uncertainty)
 
@@ -94,7 +107,7 @@ def choose_method(image: ArrayLike, method: str | None, engine: Engine | None, o
 
 
 def solve(
-    model: IsingModel | DenoisingModel, method: str, engine: Engine | None, callback: Callback | None, uncertainty: bool
+    model: Model, method: str, engine: Engine | None, callback: Callback | None, uncertainty: bool
 ) -> Restoration:
     engine = with_variances(engine or model.default_engine(uncertainty), uncertainty)
     result = engine.run(model.graph, callback=callback)
@@ -110,4 +123,8 @@ def solve(
 
 def _has_two_levels(image: ArrayLike, options: dict[str, Any]) -> bool:
     """Gaussian noise would have left more than two, so with `sigma` the image is taken as grey."""
-    return "sigma" not in options and two_levels(finite_image(image)) is not None
+    if "sigma" in options:
+        return False
+    pixels = finite_image(image)
+    # An option of another method says that a compressed image is to be taken as grey, too.
+    return two_levels(pixels) is not None or (not options and is_compressed_two_level(pixels))

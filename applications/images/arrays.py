@@ -34,6 +34,18 @@ def white_of(dtype: np.dtype) -> int:
     return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
 
 
+def likely_white(colours: NDArray[Any]) -> float:
+    """As `white_of` for 8 and 16 bits. Wider types seldom fill their range: 1, or the brightest value if more."""
+    is_narrow = colours.dtype.kind in "iu" and colours.dtype.itemsize <= 2
+    return white_of(colours.dtype) if is_narrow else max(1, colours.max().item())
+
+
+def luma(colours: NDArray[Any]) -> NDArray[np.float64]:
+    """The grey of values whose last axis is channels: JPEG's weighting of three, and the mean of any other number."""
+    weights = (0.299, 0.587, 0.114) if colours.shape[-1] == 3 else np.full(colours.shape[-1], 1 / colours.shape[-1])
+    return np.asarray(sum(weight * colours[..., n].astype(np.float64) for n, weight in enumerate(weights)))
+
+
 def colour_channels(image: NDArray[Any]) -> NDArray[Any]:
     """A view of `image` with a channel axis, and without alpha, which is the last of two or four channels."""
     layers = np.atleast_3d(image)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 from scipy import ndimage
 
-from applications.images.arrays import colour_channels, positive_number, to_dtype, white_of, whole_number
+from applications.images.arrays import colour_channels, likely_white, positive_number, to_dtype, whole_number
 from applications.images.degradations import copy_for_noise
 from gmodels._arrays import Floats
 
@@ -74,7 +74,7 @@ def add_impulses(image: ArrayLike, rate: float, *, kind: str = "salt-and-pepper"
     is_hit = random.random(colours.shape) < rate
     draws = random.random(np.count_nonzero(is_hit))
     shares = {"salt-and-pepper": draws.round(), "random": draws, "hot": np.ones_like(draws)}[kind]
-    colours[is_hit] = to_dtype(shares * _white(colours), noisy.dtype)
+    colours[is_hit] = to_dtype(shares * likely_white(colours), noisy.dtype)
     return noisy
 
 
@@ -103,11 +103,11 @@ def add_camera_noise(
         raise ValueError(f"the level of camera noise is a share of white, and at most 1, not {level:g}")
     noisy, colours = _copy_of_light(image)
     _require_grey_or_rgb(colours, "a camera")
-    (height, width, channels), white = colours.shape, _white(colours)
+    (height, width, channels), white = colours.shape, likely_white(colours)
     light = _to_linear(colours.astype(np.float64) / white)
     # A single row or column lacks one of the mosaic's colours.
     light = np.pad(light, [(0, height == 1), (0, width == 1), (0, 3 - channels)], mode="edge")
-    rows, columns = np.indices(light.shape[:2], sparse=True)
+    rows, columns = np.arange(light.shape[0])[:, None], np.arange(light.shape[1])
     filters = _BAYER[rows % 2, columns % 2]
     raw = light[rows, columns, filters]
 
@@ -134,13 +134,18 @@ def compress_jpeg(image: ArrayLike, quality: int) -> NDArray[Any]:
     _require_grey_or_rgb(colours, "JPEG")
     if max(colours.shape) > _LONGEST_JPEG_SIDE:
         raise ValueError(f"JPEG holds no side longer than {_LONGEST_JPEG_SIDE:,} pixels")
-    step, file = _white(colours) / 255, io.BytesIO()
+    step = likely_white(colours) / 255
     samples = to_dtype(colours.astype(np.float64) / step, np.dtype(np.uint8))
-    picture = Image.fromarray(samples if samples.shape[2] == 3 else samples[..., 0])
-    picture.save(file, "JPEG", quality=quality, subsampling="4:2:0")
-    with Image.open(file) as decoded:
-        colours[...] = to_dtype(step * np.atleast_3d(np.asarray(decoded, np.float64)), compressed.dtype)
+    colours[...] = to_dtype(step * through_jpeg(samples, quality, "4:2:0"), compressed.dtype)
     return compressed
+
+
+def through_jpeg(samples: NDArray[np.uint8], quality: int, subsampling: str) -> Floats:
+    """Encode and decode samples of shape (height, width, 1 or 3)."""
+    file, picture = io.BytesIO(), Image.fromarray(samples if samples.shape[2] == 3 else samples[..., 0])
+    picture.save(file, "JPEG", quality=quality, subsampling=subsampling)
+    with Image.open(file) as decoded:
+        return np.atleast_3d(np.asarray(decoded, np.float64))
 
 
 def _copy_of_light(image: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -155,12 +160,6 @@ def _copy_of_light(image: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
 def _require_grey_or_rgb(colours: NDArray[Any], subject: str) -> None:
     if colours.shape[2] not in (1, 3):
         raise ValueError(f"{subject} needs a grey or RGB image, not one of {colours.shape[2]} channels")
-
-
-def _white(colours: NDArray[Any]) -> float:
-    """Wide integers and floats seldom use their whole range."""
-    is_narrow = colours.dtype.kind in "iu" and colours.dtype.itemsize <= 2
-    return white_of(colours.dtype) if is_narrow else max(1.0, float(colours.max()))
 
 
 def _to_linear(shown: Floats) -> Floats:

@@ -10,6 +10,7 @@ from pathlib import Path
 from applications.images.arrays import positive_number
 
 MAX_PIXELS = 2**28  # 16,384 x 16,384
+MOST_UNTILED_BYTES = 1e9  # Work that would take more goes into tiles, which together take no more.
 _TILES = ", or work in tiles with --tile 512"
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from applications._choices import check_choices, with_variances
-from applications.images.arrays import switch
+from applications.images.arrays import as_image, switch
 from applications.inpainting.adaptive import adaptive_model
 from applications.inpainting.auto import auto_model
 from applications.inpainting.biharmonic import biharmonic_model
@@ -19,7 +19,9 @@ from applications.inpainting.gaussian import gaussian_model
 from applications.inpainting.kawai import kawai_model, wexler_model
 from applications.inpainting.model import Filling, InpaintingModel
 from applications.restoration import Restoration
-from applications.tiling.windows import is_dask
+from applications.tiling.automatic import restore_if_large
+from applications.tiling.restoring import restore_in_tiles
+from applications.tiling.windows import asks_for_tiles
 from inference import TRWS, Callback, Engine, LinearSolve
 
 METHODS: dict[str, Callable[..., InpaintingModel | Filling]] = {
@@ -67,13 +69,14 @@ def inpaint(
         graph, nor has "edge-linking" unless ``fill="graph"``.
     callback : callable, optional
         Passed to that engine, which runs once the method has learnt its parameters. With no graph, it is not called.
-        Not with tiles.
+        Not with `tile`. With a callback, an engine or `sources`, a large image stays whole if it can.
     uncertainty : bool
         Whether to find each value's posterior deviation, which is 0 at known pixels. It takes "adaptive", which "auto"
         then is, "gaussian" or "biharmonic"; and an engine that gives variances, as `LinearSolve` is told to.
     tile : int, optional
         Work in overlapping tiles of this side, a multiple of 16, so that memory follows the tile and not the image.
-        A Dask array always is, by default in tiles of 512.
+        By default tiles of 512 are used for a Dask array, and where the whole image would take over about 1 GB.
+        0 forbids tiles.
     **options
         Those of the method, which must then be named, except for `sources` and `seed`. See `adaptive_model`,
         `kawai_model` and the other functions of `applications.inpainting`.
@@ -91,16 +94,20 @@ def inpaint(
     >>> inpaint(ramp, ramp == 255, method="biharmonic").image
     array([[ 0, 10, 20, 30, 40, 50]], dtype=uint8)
     """
-    method = choose_method(method, engine, uncertainty, options)
-    if tile is not None or is_dask(image):
-        from applications.tiling.inpainting import plan_inpainting  # It imports this module.
-        from applications.tiling.restoring import restore_in_tiles
+    from applications.tiling.inpainting import bytes_to_inpaint, plan_inpainting  # It imports this module.
 
-        arrays = {"image": image, "mask": mask}
-        if (sources := options.pop("sources", None)) is not None:
-            arrays["sources"] = sources
-        choices = {"method": method, "engine": engine, "uncertainty": uncertainty, "tile": tile}
-        return restore_in_tiles(plan_inpainting, arrays, callback, choices | options)
+    method = choose_method(method, engine, uncertainty, options)
+    choices = {"method": method, "engine": engine, "uncertainty": uncertainty, **options}
+    arrays: dict[str, Any] = {"image": image, "mask": mask}
+    if (sources := choices.pop("sources", None)) is not None:
+        arrays["sources"] = sources
+    if asks_for_tiles(tile, image):
+        return restore_in_tiles(plan_inpainting, arrays, callback, {"tile": tile, **choices})
+    if tile is None:
+        arrays = {name: np.asarray(array) for name, array in arrays.items()}
+        needed = bytes_to_inpaint(as_image(arrays["image"]), arrays["mask"], method, options)
+        if done := restore_if_large(inpaint, plan_inpainting, arrays, needed, callback, choices):
+            return done
     done = solve(METHODS[method](image, mask, **options), method, engine, callback, uncertainty)
     warn_if_inverted(np.count_nonzero(np.asarray(mask)) / np.size(mask), stacklevel=2)
     return done

@@ -8,21 +8,29 @@ from typing import Any
 import numpy as np
 
 from applications.denoising.adaptive import fit_adaptive
+from applications.denoising.document import fit_document
 from applications.denoising.gaussian import fit_gaussian
-from applications.denoising.ising import IsingModel, fit_ising
-from applications.denoising.methods import alpha_option, choose_method, solve
-from applications.denoising.model import DenoisingModel, Fitted
+from applications.denoising.ising import fit_ising
+from applications.denoising.methods import Model, alpha_option, choose_method, solve
+from applications.denoising.model import Fitted
 from applications.images.picture import count_channels
 from applications.tiling import sampling
 from applications.tiling.plan import Patch, Piece, Plan, allowance, too_large
 from applications.tiling.windows import Readable, area_of, around, checked_tile, look_at, shape_of, tiles_of, whole
 from gmodels._arrays import Array, Box
 from inference import Engine
+from inference.imaging.ink import reach
 from inference.imaging.patch_prior import ROUNDS
 
-_Fitted = Fitted[IsingModel | DenoisingModel]
-_FITS: dict[str, Callable[..., _Fitted]] = {"ising": fit_ising, "adaptive": fit_adaptive, "gaussian": fit_gaussian}
-_BYTES_PER_VALUE = {"ising": 450, "adaptive": 270, "gaussian": 200}
+_Fitted = Fitted[Model]
+_FITS: dict[str, Callable[..., _Fitted]] = {
+    "ising": fit_ising,
+    "adaptive": fit_adaptive,
+    "gaussian": fit_gaussian,
+    "document": fit_document,
+}
+_BYTES_PER_VALUE = {"ising": 450, "adaptive": 350, "gaussian": 200, "document": 200}
+_ONE_VARIABLE_A_PIXEL = ("ising", "document")
 _MARGIN = 32
 _DECAY_LENGTHS = 8  # After so many, a membrane keeps 0.03% of what a window's edge did to it.
 # Groups of patches start on a grid. A window that starts on it too has the same groups as the whole image.
@@ -49,7 +57,7 @@ def plan_denoising(
     method = choose_method(sample, method, engine, options)
     fitted = _FITS[method](sample, **options, **alpha_option(sample, method, has_alpha))
     margin, step = _margin(method, fitted.parameters), _PATCH_GRID if method == "adaptive" else 1
-    bytes_per_pixel = _BYTES_PER_VALUE[method] * (1 if method == "ising" else count_channels(sample))
+    bytes_per_pixel = _bytes_per_pixel(sample, method)
     pieces = []
     fade = _FADE if method == "adaptive" and count_channels(sample) > 1 else 0
     for rows, columns in tiles_of(whole(image.shape), tile):
@@ -71,6 +79,15 @@ def plan_denoising(
     )
 
 
+def bytes_to_denoise(image: Array, method: str) -> float:
+    """Roughly what the image takes without tiles."""
+    return _bytes_per_pixel(image, method) * area_of(whole(image.shape))
+
+
+def _bytes_per_pixel(image: Array, method: str) -> int:
+    return _BYTES_PER_VALUE[method] * (1 if method in _ONE_VARIABLE_A_PIXEL else count_channels(image))
+
+
 def _denoise(
     fitted: _Fitted,
     method: str,
@@ -87,6 +104,8 @@ def _denoise(
 
 
 def _margin(method: str, parameters: Mapping[str, Any]) -> int:
+    if method == "document":
+        return reach(parameters["scale"])
     if method != "gaussian":
         return _MARGIN
     return max(_MARGIN, ceil(_DECAY_LENGTHS * parameters["sigma"] * sqrt(parameters["alpha"])))

@@ -91,6 +91,17 @@ def fillers(
     return filler, thick
 
 
+def bytes_per_missing_pixel(method: str, channels: int, options: Mapping[str, Any]) -> float:
+    """Before anything is known of the image, and before the options are checked."""
+    if method == "discrete" and isinstance(levels := options.get("levels"), int):
+        return _bytes_with_labels(channels, levels)
+    return _needs("adaptive" if method in ("auto", "discrete") else method, channels).per_missing_pixel
+
+
+def _bytes_with_labels(channels: int, labels: int) -> float:
+    return channels * (300 + _BYTES_PER_LABEL * labels)
+
+
 def _needs(method: str, channels: int) -> Needs:
     usual, deep = (shared + each * channels for shared, each in (_BYTES[method], _BYTES_DEEP_IN_A_COPIED_HOLE))
     return Needs(
@@ -142,7 +153,7 @@ def _discrete(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[s
         filler,
         build=partial(labelled_field, levels=most, cap=cap, elsewhere=rim),
         parameters={"levels": levels, "cap": cap},
-        needs=replace(filler.needs, per_missing_pixel=sample.channels * (300 + _BYTES_PER_LABEL * most)),
+        needs=replace(filler.needs, per_missing_pixel=_bytes_with_labels(sample.channels, most)),
     )
 
 

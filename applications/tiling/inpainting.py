@@ -7,16 +7,27 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from applications.images.picture import count_channels
 from applications.inpainting.hole import NOTHING_KNOWN, Hole
 from applications.inpainting.methods import choose_method, warn_if_inverted
 from applications.inpainting.surroundings import NoSourceError
 from applications.restoration import Restoration
 from applications.tiling import sampling
-from applications.tiling.fillers import Filler, fillers
+from applications.tiling.fillers import Filler, bytes_per_missing_pixel, fillers
 from applications.tiling.layout import lay_out
 from applications.tiling.plan import Patch, Piece, Plan
-from applications.tiling.survey import Survey, as_marks, block_sums, survey
-from applications.tiling.windows import CELL, Readable, area_of, checked_tile, common, shape_of, whole, within
+from applications.tiling.survey import Survey, as_marks, survey
+from applications.tiling.windows import (
+    CELL,
+    Readable,
+    area_of,
+    block_sums,
+    checked_tile,
+    common,
+    shape_of,
+    whole,
+    within,
+)
 from gmodels._arrays import Array, Bools, Box
 from inference import Engine
 
@@ -64,6 +75,14 @@ def plan_inpainting(
         uncertainty_shape=image.shape if uncertainty else None,
         hole_pixels=hole_pixels,
     )
+
+
+def bytes_to_inpaint(image: Array, mask: Array, method: str, options: Mapping[str, Any]) -> float:
+    """Roughly what the image takes without tiles. That follows the hole, so a scratch is cheap in any image."""
+    if mask.shape[:2] != image.shape[:2] or mask.dtype.kind not in "biuf" or not mask.size:
+        return 0  # The method says what is wrong with it.
+    missing = np.count_nonzero(mask) * area_of(whole(mask.shape)) / mask.size
+    return float(missing * bytes_per_missing_pixel(method, count_channels(image), options))
 
 
 def _sample(image: Readable, mask: Readable, holes: Survey, hole_pixels: int, method: str) -> Hole:

@@ -21,9 +21,13 @@ def allowance(tile: int) -> float:
     return _USUAL_ALLOWANCE * max(tile / USUAL_TILE, 1) ** 2
 
 
-def too_large(what: str, cost: float) -> ValueError:
+class WindowTooLargeError(ValueError):
+    """Some part of the work cannot be cut small enough for the tile's allowance."""
+
+
+def too_large(what: str, cost: float) -> WindowTooLargeError:
     tile = USUAL_TILE * int(np.ceil(np.sqrt(cost / _USUAL_ALLOWANCE)))
-    return ValueError(
+    return WindowTooLargeError(
         f"{what}, which would take about {cost / 1e9:.1f} GB; if there is that much, give a tile of {tile}"
     )
 

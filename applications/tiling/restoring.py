@@ -1,15 +1,17 @@
 """The way from `denoise` and `inpaint` to a plan, and from that to a `Restoration`."""
 
 from collections.abc import Callable, Mapping
+from math import inf
 from typing import Any
 
 import numpy as np
 
+from applications._progress import count_progress
 from applications.jobs import Workers
 from applications.restoration import Restoration
 from applications.tiling.lazy import as_dask, lazy_layers
 from applications.tiling.plan import Plan
-from applications.tiling.streaming import run_plan
+from applications.tiling.streaming import Patches, run_plan
 from applications.tiling.windows import checked_tile, is_dask, whole
 
 
@@ -28,6 +30,12 @@ def restore_in_tiles(
         tile = checked_tile(options["tile"])
         plan = make_plan({name: as_dask(array, name, tile) for name, array in arrays.items()}, **options)
         return plan.restoration(lazy_layers(plan))
-    plan = make_plan(arrays, **options)
-    patches = run_plan(plan, Workers())
-    return plan.restoration({name: patches.result(name, whole(shape)) for name, (shape, _) in plan.layers.items()})
+    return restore_now(make_plan(arrays, **options))[0]
+
+
+def restore_now(plan: Plan, memory: float = inf) -> tuple[Restoration, Patches]:
+    """Run a plan on this machine's threads, as many as fit in `memory`, into arrays."""
+    with count_progress("Tiles", len(plan.pieces)) as advance:
+        patches = run_plan(plan, Workers(), memory=memory, advance=advance)
+    layers = {name: patches.result(name, whole(shape)) for name, (shape, _) in plan.layers.items()}
+    return plan.restoration(layers), patches

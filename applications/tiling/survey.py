@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from applications.inpainting.auto import WIDE
 from applications.inpainting.hole import marked_pixels
-from applications.tiling.windows import CELL, USUAL_TILE, Readable, around, look_at, tiles_of, whole, within
+from applications.tiling.windows import CELL, USUAL_TILE, Readable, around, block_sums, look_at, tiles_of, whole, within
 from gmodels._arrays import Array, Bools, Box
 
 FRINGE = 2  # A thick hole takes with it what is missing within so many cells of its deep ones.
@@ -61,12 +61,6 @@ def deep_pixels(marks: Bools) -> Bools:
     if block_sums(~marks, _SMALL_SQUARE).all():
         return np.zeros_like(marks)
     return np.asarray(ndimage.distance_transform_edt(marks) > WIDE)
-
-
-def block_sums(values: Array, side: int) -> Array:
-    for axis in (1, 0):
-        values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis=axis, dtype=np.int64)
-    return values
 
 
 def _map(side: int, window: Box, mask: Array) -> tuple[Array, Bools] | None:

@@ -42,9 +42,15 @@ def is_dask(array: object) -> bool:
     return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
+def asks_for_tiles(tile: int | None, image: object) -> bool:
+    """A Dask array does unless `tile` is 0, which forbids them."""
+    checked_tile(tile)
+    return is_dask(image) if tile is None else tile != 0
+
+
 def checked_tile(tile: int | None) -> int:
-    if tile is not None and not (isinstance(tile, Integral) and tile >= CELL and tile % CELL == 0):
-        raise ValueError(f"tile must be a multiple of {CELL}, such as {USUAL_TILE}, not {tile!r}")
+    if tile is not None and not (isinstance(tile, Integral) and tile >= 0 and tile % CELL == 0):
+        raise ValueError(f"tile must be a multiple of {CELL}, such as {USUAL_TILE}, or 0 for no tiles, not {tile!r}")
     return int(tile or USUAL_TILE)
 
 
@@ -91,6 +97,14 @@ def within(box: Box, outer: Box) -> Box:
 
 def in_words(box: Box) -> str:
     return f"rows {box[0].start} to {box[0].stop - 1}, columns {box[1].start} to {box[1].stop - 1}"
+
+
+def block_sums(values: Array, side: int) -> Array:
+    """Over squares that start at the corner; those at the far edges may be smaller."""
+    dtype = np.result_type(values.dtype, np.int64)
+    for axis in (1, 0):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis=axis, dtype=dtype)
+    return values
 
 
 def read(array: Readable, box: Box) -> Array:

@@ -106,3 +106,16 @@ def test_a_map_of_deviations_leaves_alpha_out(gmodels, name, dtype):
     assert (deviations.shape, deviations.dtype) == ((100, 120, 3), dtype)
     assert 5 < deviations.mean() < 20
     assert (read_image("clean.png").pixels[..., 3] == 200).all()
+
+
+def test_a_page_is_binarised_with_parameters_given_by_hand(gmodels):
+    write_image("page.png", data.page())
+    run = gmodels("denoise page.png -o ink.png --method document --edge-threshold 20 --smoothness 90 --scale 1 --json")
+    assert json.loads(run.out)["parameters"] == {"edge_threshold": 20, "smoothness": 90, "scale": 1}
+    assert 0.05 < np.mean(read_image("ink.png").pixels == 0) < 0.25
+
+
+def test_a_two_level_jpeg_file_is_recognised(gmodels):
+    gmodels("degrade horse.png -o noisy.jpg --flip-rate 0.05")
+    assert json.loads(gmodels("denoise noisy.jpg -o clean.png --json").out)["method"] == "ising"
+    assert np.mean(read_image("clean.png").pixels != 255 * HORSE) < 0.01
