@@ -61,6 +61,6 @@ def compare(paths, factor):
 
 if __name__ == "__main__":
     sources = sorted((reference_data() / "scans").glob("*_source.png"))
-    ours(grey(sources[0])[:200, :200])
+    ours(grey(sources[0])[:, :400])
     for argument in sys.argv[1:] or ["1"]:
         compare(sources, float(argument))

@@ -68,6 +68,9 @@ def denoise(
     scale: Annotated[
         float | None, typer.Option("--scale", metavar="S", help="For document: 1 for strokes of up to 6 pixels.")
     ] = None,
+    paper: Annotated[
+        float | None, typer.Option("--paper", metavar="B", help="For document: the brightness of clean paper.")
+    ] = None,
     uncertainty: UncertaintyOption = None,
     engine: EngineOption = None,
     seed: SeedOption = None,
@@ -84,7 +87,7 @@ def denoise(
     """Remove the noise from a two-level, grey or colour IMAGE. What is not given is estimated."""
     options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels)
     options |= given(coupling=coupling, neighbours=neighbours, alpha=alpha)
-    options |= given(edge_threshold=edge_threshold, smoothness=smoothness, scale=scale)
+    options |= given(edge_threshold=edge_threshold, smoothness=smoothness, scale=scale, paper=paper)
     recipe = Recipe("denoise", options, engine, given(seed=seed), tile)
     reading = Reading(page, max_pixels, max_memory, may_tile=tile is None)
     if scheduler is None:

@@ -67,6 +67,7 @@ def document_model(
     edge_threshold: float | None = None,
     smoothness: float | None = None,
     scale: float | None = None,
+    paper: float | None = None,
     has_alpha: bool | None = None,
 ) -> DocumentModel:
     """Build the graph of ``denoise(method="document")``, estimating whatever is not given.
@@ -86,6 +87,9 @@ def document_model(
     scale : float, optional
         The resolution, from 0.25 to 8, where at 1 a pen's stroke is up to about 6 pixels wide. Dark areas more than 75
         pixels across, times any scale above 1, are taken for background.
+    paper : float, optional
+        The brightness of clean paper. Where the background is darker, the contrast is raised to match, up to twice.
+        0 turns that off.
     has_alpha : bool, optional
         As in `denoise`.
 
@@ -103,14 +107,18 @@ def document_model(
     """
     pixels = finite_image(image)
     fitted = fit_document(
-        pixels, edge_threshold=edge_threshold, smoothness=smoothness, scale=scale, has_alpha=has_alpha
+        pixels, edge_threshold=edge_threshold, smoothness=smoothness, scale=scale, paper=paper, has_alpha=has_alpha
     )
     return fitted.build(pixels)
 
 
 def fit_document(pixels: Array, *, has_alpha: bool | None = None, **given: float | None) -> Fitted[DocumentModel]:
     """Settle the parameters on a page, or on a sample of one. The options are those of `document_model`."""
-    fixed = {name: positive_number(name, value) for name, value in given.items() if value is not None}
+    fixed = {
+        name: positive_number(name, value, allow_zero=name == "paper")
+        for name, value in given.items()
+        if value is not None
+    }
     if not 0.25 <= fixed.get("scale", 1) <= LARGEST_SCALE:
         raise ValueError(f"scale must be from 0.25 to {LARGEST_SCALE:g}, not {fixed['scale']:g}")
     colours = noisy_channels(pixels, has_alpha)
@@ -119,5 +127,5 @@ def fit_document(pixels: Array, *, has_alpha: bool | None = None, **given: float
 
 
 def _build(parameters: InkParameters, white: float, has_alpha: bool | None, pixels: Array) -> DocumentModel:
-    flat = without_background(luma(noisy_channels(pixels, has_alpha)), parameters.scale)
+    flat = without_background(luma(noisy_channels(pixels, has_alpha)), parameters.scale, parameters.paper)
     return DocumentModel(*ink_graph(flat, parameters), asdict(parameters), pixels, has_alpha, white)

@@ -19,11 +19,12 @@ from gmodels._arrays import Bools, Floats, Ints
 # Lengths are in pixels at scale 1, where a pen's stroke is up to about 6 wide.
 BLUR = 0.5
 _WIDEST_STROKE = 75
-_WEAK_EDGE = 0.3  # An edge is followed down to this share of the threshold, which keeps hairlines that leave a stroke.
+_WEAK_EDGE = 0.25  # An edge is followed down to this share of the threshold, which keeps a stroke's hairlines.
 # A pixel on an edge may be ink if it lies this far from the lighter side toward the darker. Coarse pixels must be
 # better covered, or they would fatten every stroke.
 _SCALES, _LEAST_COVERS = (0.5, 1.0), (0.4, 0.15)
 _SPREAD = 0.35  # how far ink reaches beyond the steepest point of its outline
+_MOST_GAIN = 2.0  # More would turn the noise of a black border into ink.
 _PAPER_SPACING = 7
 _SOBEL_GAIN = 8
 _ROUNDING = 1e-9
@@ -31,11 +32,15 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class InkParameters:
-    """`edge_threshold` and `smoothness` are gradients: the page's units for each pixel."""
+    """`edge_threshold` and `smoothness` are gradients: the page's units for each pixel.
+
+    `paper` is the brightness of clean paper; at 0, the contrast in stains is left as it is.
+    """
 
     edge_threshold: float
     smoothness: float
     scale: float
+    paper: float
 
 
 def ink_graph(flat: Floats, parameters: InkParameters) -> tuple[FactorGraph, Ints]:
@@ -66,13 +71,16 @@ def ink_graph(flat: Floats, parameters: InkParameters) -> tuple[FactorGraph, Int
     return graph, x
 
 
-def without_background(page: Floats, scale: float) -> Floats:
+def without_background(page: Floats, scale: float, paper: float) -> Floats:
     """The page less its morphological closing. Paper is near 0, as are stains and borders wider than any stroke."""
     side = _window(scale)
     # Continued outward, a dark border is wide however little of it shows.
     padded = np.pad(page, side // 2, mode="edge")
     inner = np.s_[side // 2 : -(side // 2)]
-    return np.asarray(page - ndimage.grey_closing(padded, side, mode="nearest")[inner, inner])
+    background = ndimage.grey_closing(padded, side, mode="nearest")[inner, inner]
+    # A stain or a shadow dims the ink's contrast as much as it dims the paper.
+    gain = paper / background.clip(paper / _MOST_GAIN, paper) if paper else 1
+    return np.asarray(gain * (page - background))
 
 
 def reach(scale: float) -> int:

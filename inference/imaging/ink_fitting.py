@@ -6,7 +6,9 @@ does: between the edges of stains or bleed-through and those of the writing, mov
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +24,7 @@ from inference.imaging.ink import BLUR, InkParameters, edges, gradient, ink_grap
 _THRESHOLDS = 0.43 * 1.22 ** np.arange(6)
 _SMOOTHNESS = 3.0
 _GRAIN = 6.0  # times the lower quartile of the gradient; Gaussian noise exceeds that at one pixel in 30,000
+_PAPER_QUANTILE = 0.9
 _CLEAR_OF_GRAIN = 2.5
 _SHORTEST_OUTLINE, _LEAST_IN_OUTLINES = 12, 0.3
 _FAINTEST = 0.02  # the gradient of the faintest ink at scale 1, as a share of the paper's brightness
@@ -44,16 +47,23 @@ class _Edges:
 
 
 def fit_ink(
-    page: Floats, *, edge_threshold: float | None = None, smoothness: float | None = None, scale: float | None = None
+    page: Floats,
+    *,
+    edge_threshold: float | None = None,
+    smoothness: float | None = None,
+    scale: float | None = None,
+    paper: float | None = None,
 ) -> InkParameters:
     """Estimate the parameters that are not given, for a grey page on which black is 0 or less."""
+    if paper is None:
+        paper = max(float(np.quantile(page, _PAPER_QUANTILE)), 0.0)
     if edge_threshold is not None and smoothness is not None and scale is not None:
-        return InkParameters(edge_threshold, smoothness, scale)
+        return InkParameters(edge_threshold, smoothness, scale, paper)
     unit = float(np.abs(page).max()) or 1.0
-    page = page / unit
-    found = _find_edges(page, scale or 1.0)
+    edges_at = partial(_find_edges, page / unit, paper / unit)
+    found = edges_at(scale or 1.0)
     if scale is None:
-        scale, found = _choose_scale(page, found)
+        scale, found = _choose_scale(edges_at, found)
     if edge_threshold is not None and not found.is_ink.any():  # The user knows of fainter ink.
         found = replace(found, typical=edge_threshold / unit)
     elif not found.is_ink.any() and np.ptp(page) > 0:
@@ -62,16 +72,19 @@ def fit_ink(
             f"for fainter writing, give an edge threshold below {unit * found.floor:.2g}",
             stacklevel=2,
         )
-    chosen = InkParameters(found.floor, smoothness / unit if smoothness else _SMOOTHNESS * found.typical, scale)
+    chosen = InkParameters(found.floor, smoothness / unit if smoothness else _SMOOTHNESS * found.typical, scale, paper)
     return InkParameters(
-        edge_threshold or unit * _most_stable_threshold(found, chosen), smoothness or unit * chosen.smoothness, scale
+        edge_threshold or unit * _most_stable_threshold(found, chosen),
+        smoothness or unit * chosen.smoothness,
+        scale,
+        paper,
     )
 
 
-def _find_edges(page: Floats, scale: float) -> _Edges:
-    flat = without_background(page, scale)
+def _find_edges(page: Floats, paper: float, scale: float) -> _Edges:
+    flat = without_background(page, scale, paper)
     slopes, is_ridge = gradient(flat, BLUR * scale), edges(flat, BLUR * scale, 0)
-    brightness = float(np.quantile(page, 0.9) - min(page.min(), 0)) or 1.0
+    brightness = float(np.quantile(page, _PAPER_QUANTILE) - min(page.min(), 0)) or 1.0
     grain = _GRAIN * float(np.quantile(slopes, 0.25))
     floor = max(grain, _FAINTEST * brightness / np.sqrt(scale))
     if not is_ridge.any():
@@ -95,14 +108,14 @@ def _share_in_outlines(is_edge: Bools, scale: float) -> float:
     return float(lengths[lengths >= _SHORTEST_OUTLINE * scale].sum() / lengths.sum())
 
 
-def _choose_scale(page: Floats, found: _Edges) -> tuple[float, _Edges]:
+def _choose_scale(edges_at: Callable[[float], _Edges], found: _Edges) -> tuple[float, _Edges]:
     """From the edges at scale 1. Writing that drowns in noise there may show under more smoothing."""
     if found.has_outlines:
         scale = _estimate_scale(found)
-        rescaled = found if scale == 1 else _find_edges(page, scale)
+        rescaled = found if scale == 1 else edges_at(scale)
         return (scale, rescaled) if rescaled.has_outlines else (1.0, found)
     for scale in _SCALES_FOR_NOISE:
-        if (smoothed := _find_edges(page, scale)).has_outlines:
+        if (smoothed := edges_at(scale)).has_outlines:
             return scale, smoothed
     return 1.0, found
 
@@ -113,7 +126,7 @@ def _estimate_scale(found: _Edges) -> float:
     near, far = (gradient(found.flat, blur)[found.is_ink] for blur in (BLUR, 3 * BLUR))
     ratio = max(float(np.median(near / np.maximum(far, 1e-12))) ** 2, 1.001)
     softness = BLUR * np.sqrt(max(9 - ratio, 0) / (ratio - 1))
-    trial = InkParameters(max(0.7 * found.typical, found.floor), _SMOOTHNESS * found.typical, 1.0)
+    trial = InkParameters(max(0.7 * found.typical, found.floor), _SMOOTHNESS * found.typical, 1.0, paper=0)
     ink = _cut(_inked_squares(found), trial)
     # An outline at any angle crosses 4 / pi pairs of pixels for each unit of its length, on average.
     outline = np.pi / 4 * sum(np.count_nonzero(np.diff(ink, axis=axis)) for axis in (0, 1))

@@ -110,8 +110,9 @@ def test_a_map_of_deviations_leaves_alpha_out(gmodels, name, dtype):
 
 def test_a_page_is_binarised_with_parameters_given_by_hand(gmodels):
     write_image("page.png", data.page())
-    run = gmodels("denoise page.png -o ink.png --method document --edge-threshold 20 --smoothness 90 --scale 1 --json")
-    assert json.loads(run.out)["parameters"] == {"edge_threshold": 20, "smoothness": 90, "scale": 1}
+    options = "--edge-threshold 20 --smoothness 90 --scale 1 --paper 0"
+    run = gmodels(f"denoise page.png -o ink.png --method document {options} --json")
+    assert json.loads(run.out)["parameters"] == {"edge_threshold": 20, "smoothness": 90, "scale": 1, "paper": 0}
     assert 0.05 < np.mean(read_image("ink.png").pixels == 0) < 0.25
 
 

@@ -34,12 +34,16 @@ def test_the_graph_is_public_and_evidence_moves_the_neighbours():
 
 @pytest.mark.parametrize(
     ("page", "white"),
-    [(PAGE * np.uint16(16), 65535), (PAGE / np.float32(255), 1), (PAGE * 1e-30, 1), (PAGE - 300.0, 1)],
+    [(PAGE * np.uint16(16), 65535), (PAGE / np.float32(255), 1), (PAGE * 1e-30, 1)],
 )
 def test_any_dtype_and_range(page, white):
     image = binarised(page)
     assert (image.dtype, np.unique(image).tolist()) == (page.dtype, [0, white])
     assert np.mean((image == 0) != (binarised(PAGE) == 0)) < 1e-3
+
+
+def test_negative_values_have_no_black_to_measure_stains_from():
+    assert np.mean((binarised(PAGE - 300.0) == 0) != (binarised(PAGE, paper=0) == 0)) < 1e-3
 
 
 def test_colour_becomes_black_and_white_and_alpha_is_kept():
