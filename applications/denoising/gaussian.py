@@ -15,7 +15,7 @@ from applications.images.arrays import positive_number
 from gmodels import FactorGraph, GaussianPairwise, GaussianUnary, Parameter, grid_edges
 from gmodels._arrays import Array, Floats
 from inference.errors import quietly
-from inference.imaging.noise_level import noise_level
+from inference.imaging.noise.white import noise_level
 from inference.learning import GaussianEM, fit
 
 # Two numbers need no more than a sample of the image: at most so many squares of this side, along each axis.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from math import ceil, lcm, sqrt
+from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ from applications.tiling.plan import Patch, Piece, Plan, allowance, too_large
 from applications.tiling.windows import Readable, area_of, around, checked_tile, look_at, shape_of, tiles_of, whole
 from gmodels._arrays import Array, Box
 from inference import Engine
+from inference.imaging.field_learning.guide import PATCH_GRID
 from inference.imaging.ink import reach
-from inference.imaging.patch_prior import ROUNDS
 
 _Fitted = Fitted[Model]
 _FITS: dict[str, Callable[..., _Fitted]] = {
@@ -33,9 +33,7 @@ _BYTES_PER_VALUE = {"ising": 450, "adaptive": 350, "gaussian": 200, "document": 
 _ONE_VARIABLE_A_PIXEL = ("ising", "document")
 _MARGIN = 32
 _DECAY_LENGTHS = 8  # After so many, a membrane keeps 0.03% of what a window's edge did to it.
-# Groups of patches start on a grid. A window that starts on it too has the same groups as the whole image.
-_PATCH_GRID = lcm(*(each.step for each in ROUNDS))
-# Each window finds its own colour axes, so neighbours leave different traces of the noise. They meet gradually.
+# Neighbouring windows match different patches, and so leave different traces of the noise. They meet gradually.
 _FADE = 16
 _ADVICE = "inpaint such pixels first"
 
@@ -56,10 +54,10 @@ def plan_denoising(
     sample = _sample(image)
     method = choose_method(sample, method, engine, options)
     fitted = _FITS[method](sample, **options, **alpha_option(sample, method, has_alpha))
-    margin, step = _margin(method, fitted.parameters), _PATCH_GRID if method == "adaptive" else 1
+    margin, step = _margin(method, fitted.parameters), PATCH_GRID if method == "adaptive" else 1
     bytes_per_pixel = _bytes_per_pixel(sample, method)
     pieces = []
-    fade = _FADE if method == "adaptive" and count_channels(sample) > 1 else 0
+    fade = _FADE if method == "adaptive" else 0
     for rows, columns in tiles_of(whole(image.shape), tile):
         core = around((slice(rows.start, rows.stop + fade), slice(columns.start, columns.stop + fade)), 0, image.shape)
         window = around(core, margin, image.shape, step=step)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from skimage import data
 
-from inference.imaging.clipping import Clipping
-from inference.imaging.noise_level import noise_level
+from inference.imaging.noise.clipping import Clipping
+from inference.imaging.noise.white import noise_level
 
 GREY, COLOUR = data.camera()[::2, ::2], data.astronaut()[:200, 100:300]
 

@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.fft import dctn
 
-from gmodels._arrays import Array, Bools, Floats, Ints
-from inference.imaging.clipping import Clipping
+from gmodels._arrays import Array, Bools, Floats
+from inference.imaging.layers import as_layers, varied_channels
+from inference.imaging.noise.clipping import Clipping
 
 _SIDE = 7
 # About one patch is taken for every so many pixels, within limits.
@@ -53,7 +54,7 @@ def noise_level(image: ArrayLike) -> float:
     >>> round(noise_level(ramp + np.random.default_rng(0).normal(0, 5, ramp.shape)))
     5
     """
-    patches = _sample_patches(_as_layers(image))
+    patches = _sample_patches(_varied_layers(image))
     count, noisy = len(patches), patches[_is_noisy(patches)]
     del patches
     if noisy.size < 16 or noisy[0, 0].size < 4 or len(noisy) < _LEAST_NOISY_SHARE * count:
@@ -68,27 +69,9 @@ def noise_level(image: ArrayLike) -> float:
     return scale * sigma
 
 
-def distinct_channels(layers: Array) -> tuple[Ints, Ints]:
-    """The channels (first axis) that copy no earlier one, as those of a grey image stored as colour do.
-
-    Also returns, for every channel, its position among those.
-    """
-    originals = [next(n for n, other in enumerate(layers) if np.array_equal(layer, other)) for layer in layers]
-    return np.unique(originals, return_inverse=True)
-
-
-def _as_layers(image: ArrayLike) -> Array:
-    array = np.asarray(image)
-    if array.dtype.kind not in "biuf" or array.ndim not in (2, 3) or not array.size:
-        raise ValueError(
-            "the image must hold real numbers, in shape (height, width) or (height, width, channels), "
-            f"not {array.dtype} in shape {array.shape}"
-        )
-    if not np.isfinite(array).all():
-        raise ValueError("the image must be finite, but has NaN or infinite values")
-    layers = np.moveaxis(np.atleast_3d(array), 2, 0)
-    varied = [channel for channel in distinct_channels(layers)[0] if (layers[channel] != layers[channel, 0, 0]).any()]
-    return layers[varied[:_MOST_CHANNELS] or [0]]
+def _varied_layers(image: ArrayLike) -> Array:
+    layers = as_layers(image)
+    return layers[varied_channels(layers)[:_MOST_CHANNELS] or [0]]
 
 
 def _sample_patches(layers: Array) -> Floats:

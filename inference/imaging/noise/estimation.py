@@ -1,0 +1,185 @@
+"""Working out an image's noise: first its impulses, then how the rest depends on brightness, frequency and place."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmodels._arrays import Bools, Floats
+from inference.imaging.layers import float_layers, principal_axes
+from inference.imaging.noise.brightness import Stabiliser, VarianceCurve
+from inference.imaging.noise.clipping import Clipping
+from inference.imaging.noise.correlated import FlatBlocks
+from inference.imaging.noise.impulses import Impulses
+from inference.imaging.noise.jpeg import quantisation_step
+from inference.imaging.noise.model import Noise, parse_kinds
+from inference.imaging.noise.spectrum import Spectrum
+from inference.imaging.noise.unevenness import local_floor, noise_floor, noisiest_part
+from inference.imaging.noise.white import noise_level
+
+# As shares of the image's range: the white grain that any photograph has, and what its texture can pass for.
+_GRAIN, _TEXTURE = 0.012, 0.035
+# "Noise" that has this share of the whole image's deviation may be a texture that fills the frame.
+_FRAME_FILLING = 0.3
+# Fewer impulses than this are too few to be what is wrong with the image.
+_SEVERAL = 3
+# Values and deviations must have squares that floats can hold.
+LARGEST = 1e140
+
+
+def estimate_noise(
+    image: ArrayLike, *, kind: str | None = None, sigma: float | None = None, clipped: bool | None = None
+) -> Noise:
+    """Work out the noise of an image from the image alone.
+
+    Parameters
+    ----------
+    image : array, shape (height, width) or (height, width, channels)
+        Leave out alpha, and channels that are constant or copies of another.
+    kind : str, optional
+        What to look for, as in `Noise.kind`. By default, whatever there are signs of; but "white" if `sigma` is given.
+    sigma : float, optional
+        Fixes `Noise.sigma`.
+    clipped : bool, optional
+        Fixes `Noise.clipped`. By default, an extreme is a limit if values pile up on it.
+
+    Examples
+    --------
+    >>> ramp = np.add.outer(np.arange(128.0), np.arange(128.0))
+    >>> estimate_noise(np.random.default_rng(0).poisson(ramp)).kind
+    'poisson'
+    """
+    layers, kinds = float_layers(image), parse_kinds("white" if kind is None and sigma is not None else kind)
+    if clipped not in (None, False, True):
+        raise ValueError(f"clipped must be True, False or None, not {clipped!r}")
+    if sigma is not None and not sigma >= 0:
+        raise ValueError(f"sigma must be a positive number or 0, not {sigma!r}")
+    if max(np.abs(layers).max(), sigma or 0) > LARGEST:
+        raise ValueError(f"the image's values and sigma must be below {LARGEST:g}; scale the image down")
+
+    impulses = Impulses.seen_in(layers, insist=bool(kinds)) if kinds is None or "impulse" in kinds else None
+    is_impulse, layers = impulses.find(layers) if impulses else (np.zeros(1, bool), layers)
+    limits = Clipping(layers.min(), layers.max()) if clipped else Clipping()
+    limits = Clipping.seen_in(layers) if clipped is None else limits
+    search = _Search(layers, kinds, limits, _white_of(np.asarray(image)))
+    if sigma == 0 or (sigma is None and kinds is not None and kinds <= {"impulse"}):
+        noise = Noise(_spectrum=None, _clipping=limits)
+    elif sigma is not None:
+        noise = Noise(_spectrum=None, _clipping=limits) if kinds and kinds <= {"white", "impulse"} else search.run()
+        noise = noise.scaled(sigma / noise.sigma) if noise.sigma else replace(noise, _spectrum=_white(layers, sigma))
+    else:
+        noise = search.run()
+        if kinds is None and np.count_nonzero(is_impulse) >= _SEVERAL and not search.is_evident(noise):
+            noise = noise.scaled(0)  # Then the impulses are the damage, and all other values are kept.
+        elif noise._spectrum and noise._spectrum.is_white:  # The values that were filled in have next to no noise.
+            noise = noise.scaled(max(1 - is_impulse.mean(), 0.25) ** -0.5)
+    return replace(noise, _impulses=impulses)
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """For the Gaussian part of the noise, in an image that has no impulses."""
+
+    layers: Floats
+    kinds: frozenset[str] | None
+    limits: Clipping
+    white: float
+
+    def run(self) -> Noise:
+        noise = self._counts() if self._may_be("poisson") else None
+        if noise is None:
+            noise = Noise(_spectrum=self._spectrum(self.layers, self._flat), _clipping=self.limits)
+            if self._may_be("poisson") and noise._spectrum and not noise._spectrum.is_white:
+                stabiliser = self._curve.free_form()
+                noise = self._stabilised(stabiliser, self.limits) if stabiliser else noise
+        return (self._in_a_part(noise) if self._may_be("uneven") else None) or noise
+
+    def is_evident(self, noise: Noise) -> bool:
+        """Whether `noise` is more than a clean photograph could show."""
+        if noise._spectrum is None:
+            return False
+        share = noise.sigma / np.ptp(self.layers)
+        is_from_camera = bool(self._jpeg_step or (self._flat and self._flat.has_colour_noise() and share > _GRAIN))
+        return bool(share > _GRAIN if noise._spectrum.is_white else is_from_camera or share > _TEXTURE)
+
+    def _may_be(self, kind: str) -> bool:
+        return self.kinds is None or kind in self.kinds
+
+    @cached_property
+    def _curve(self) -> VarianceCurve:
+        return VarianceCurve.of(self.layers)
+
+    @cached_property
+    def _jpeg_step(self) -> float:
+        return quantisation_step(self.layers, self.white)
+
+    @cached_property
+    def _flat(self) -> FlatBlocks | None:
+        return self._flat_blocks(self.layers)
+
+    def _flat_blocks(self, layers: Floats, usable: Bools | None = None) -> FlatBlocks | None:
+        return FlatBlocks.of(layers, self._jpeg_step, usable)
+
+    def _spectrum(self, layers: Floats, flat: FlatBlocks | None) -> Spectrum | None:
+        if (
+            flat is None
+            or not self._may_be("correlated")
+            or (self.kinds is None and (flat.is_white() or not flat.are_enough()))
+        ):
+            return _white(layers, noise_level(np.moveaxis(layers, 0, 2)))
+        spectrum = flat.spectrum()
+        fills_frame = spectrum.deviation > max(_FRAME_FILLING * layers.std(), 2 * self._jpeg_step)
+        return None if self.kinds is None and fills_frame and flat.is_texture() else spectrum
+
+    def _counts(self) -> Noise | None:
+        """Poisson-Gaussian noise that is independent between pixels."""
+        if self.kinds and "correlated" in self.kinds:
+            return None
+        curve = self._curve.clear_of(self.limits)
+        if (line := curve.line(insist=bool(self.kinds))) is None:
+            return None
+        gain, base = line
+        limits = self.limits if base > 2 * gain**2 else replace(self.limits, low=-inf)  # Counts pile up on 0 unclipped.
+        noise = self._stabilised(curve.poisson(gain, base), limits)
+        return noise if noise._spectrum and noise._spectrum.is_white else None
+
+    def _stabilised(self, stabiliser: Stabiliser, limits: Clipping) -> Noise:
+        layers = stabiliser.transform(self.layers)
+        low, high = (
+            float(stabiliser.transform(np.array(limit))) if np.isfinite(limit) else limit
+            for limit in (limits.low, limits.high)
+        )
+        spectrum = self._spectrum(layers, self._flat_blocks(layers))
+        return Noise(_spectrum=spectrum, _stabiliser=stabiliser if spectrum else None, _clipping=Clipping(low, high))
+
+    def _in_a_part(self, even: Noise) -> Noise | None:
+        """Noise in a part of the frame, if `even` noise cannot explain that part. It must not be mere texture."""
+        brightness = principal_axes(self.layers)[:, :1]
+        if not self.kinds and noisiest_part(local_floor(even._stabilised(self.layers), brightness)) is None:
+            return None
+        floor = local_floor(self.layers, brightness)
+        part = noisiest_part(floor)
+        part = floor >= np.median(floor) if part is None else part
+        if (flat := self._flat_blocks(self.layers, part)) is None:
+            return None
+        is_white = "correlated" not in self.kinds if self.kinds else flat.is_white(strictly=True)
+        spectrum = Spectrum.white(principal_axes(self.layers) / flat.white_level) if is_white else flat.spectrum()
+        stands_out = spectrum.deviation > max(2 * _GRAIN * np.ptp(self.layers), 0 if is_white else 3 * even.sigma)
+        if not (self.kinds or (stands_out and flat.is_gaussian() and (is_white or flat.has_colour_noise()))):
+            return None
+        usual = float(np.median(noise_floor(self.layers, spectrum)[part]))
+        return Noise(_spectrum=spectrum, _clipping=self.limits, _usual_floor=usual) if usual > 0 else None
+
+
+def _white(layers: Floats, sigma: float) -> Spectrum | None:
+    """None if `sigma` is lost in the rounding of the values."""
+    is_lost = sigma <= max(1e-14 * np.abs(layers).max(), 1 / LARGEST)
+    return None if is_lost else Spectrum.white(principal_axes(layers) / sigma)
+
+
+def _white_of(image: np.ndarray) -> float:
+    """What was 255, if the image was once a JPEG."""
+    highest = image.max()
+    return 1 if image.dtype.kind == "f" and highest <= 1 else 255 if highest <= 255 else 65535
