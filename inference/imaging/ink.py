@@ -28,6 +28,8 @@ _MOST_GAIN = 2.0  # More would turn the noise of a black border into ink.
 _PAPER_SPACING = 7
 _SOBEL_GAIN = 8
 _ROUNDING = 1e-9
+# Each direction, with the first and the second pixel of all its pairs.
+_NEIGHBOURS = ((1, 0), np.s_[:-1, :], np.s_[1:, :]), ((0, 1), np.s_[:, :-1], np.s_[:, 1:])
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,8 @@ def ink_graph(flat: Floats, parameters: InkParameters) -> tuple[FactorGraph, Int
     graph = FactorGraph()
     x = graph.add_discrete(flat.shape, states=2)
     graph.add(Field(x, ndimage.laplace(smooth, mode="nearest") / 2 - is_paper))
-    for offset, here, there in [((1, 0), np.s_[:-1], np.s_[1:]), ((0, 1), np.s_[:, :-1], np.s_[:, 1:])]:
-        is_parted = np.zeros(flat[here].shape, bool)
+    for offset, here, there in _NEIGHBOURS:
+        is_parted: Bools = np.zeros(flat[here].shape, bool)
         for inner, outer in [(here, there), (there, here)]:
             is_parted |= (smooth[inner] < smooth[outer]) & (is_edge[inner] | is_bare_edge[outer])
         graph.add(Ising(grid_edges(x, offsets=[offset]), 0.5 * ~is_parted.ravel()))
