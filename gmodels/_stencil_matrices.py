@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import as_strided
 from scipy import sparse
 
 from gmodels._arrays import Array, Floats, Ints, row_major_strides
-from gmodels._jit import kernel, vector_kernel
+from gmodels._jit import inline_kernel, kernel, vector_kernel
 
 Runner = Callable[..., None]
 """Called as ``run(kernel, count, *arguments, work=...)``, it has the kernel cover ``range(count)``."""
@@ -77,7 +77,7 @@ class StencilMatrices:
         stencil = self._values, self._matrix_step, self._offset_starts, self._shifts
         work = z.size * len(self._shifts)
         if self._positions is not None:
-            _multiply_listed(*stencil, self._site_step, self._positions, z, out)
+            _multiply_listed(*stencil, _lines(self._shifts), self._site_step, self._positions, z, out)
             return out
         # A row also adds to the rows within reach. Bands that are two apart never meet, so the even ones run
         # together and then the odd ones, and each sum has one order however many threads there are.
@@ -96,15 +96,13 @@ class StencilMatrices:
         shifts = np.concatenate([self._shifts, -self._shifts[1:]])
         order = np.argsort(shifts)
         offset_starts = np.concatenate([self._offset_starts, self._offset_starts[1:]])
-        arms = shifts[order], offset_starts[order], order >= len(self._shifts)
-        # Room for every arm. Pages that are never written cost no memory.
-        values, partners = np.empty(len(sites) * len(order)), np.empty(len(sites) * len(order), np.int32)
-        starts = _list_entries(
-            self._values, factor, *arms, np.append(positions, _OUT_OF_REACH), site_starts, values, partners
-        )
-        values.resize(starts[-1], refcheck=False)
-        partners.resize(starts[-1], refcheck=False)
-        starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
+        arms = shifts[order], _lines(shifts[order]), offset_starts[order], order >= len(self._shifts)
+        layout = self._values, factor, *arms, np.append(positions, _OUT_OF_REACH), site_starts
+        room = _list_entries(*layout, np.empty(0), np.empty(0, np.int32))[-1]
+        values, partners = np.empty(room), np.empty(room, np.int32)
+        starts = _list_entries(*layout, values, partners)
+        values, partners = values[: starts[-1]], partners[: starts[-1]]
+        starts = starts.astype(np.int32) if room < 2**31 else starts
         return sparse.csr_array((values, partners, starts), shape=(len(sites), len(sites)))
 
     def coordinates(self, sites: Ints) -> Ints:
@@ -140,6 +138,11 @@ class StencilMatrices:
     def _site_starts(self, matrix: int, sites: Ints) -> Ints:
         rows, columns = np.divmod(sites, self.row_length)
         return np.asarray(matrix * self._matrix_step + self._row_starts[rows] + columns * self._site_step)
+
+
+def _lines(shifts: Ints) -> Ints:
+    """The bounds of the stretches in which `shifts` count up by one: the lines of the stencil."""
+    return np.concatenate([[0], np.flatnonzero(np.diff(shifts) != 1) + 1, [len(shifts)]])
 
 
 @vector_kernel
@@ -178,31 +181,41 @@ def _multiply_bands(
                     y[here + j] += own[j]
 
 
+@inline_kernel
+def _find_partners(positions: Ints, site: int, shifts: Ints, lines: Ints, starts: Ints, ends: Ints) -> None:
+    """For each line of the stencil, the range of listed sites under it. The search resumes from the last site's."""
+    for line in range(len(lines) - 1):
+        while positions[np.uint64(starts[line])] < positions[site] + shifts[lines[line]]:
+            starts[line] += 1
+        while positions[np.uint64(ends[line])] <= positions[site] + shifts[lines[line + 1] - 1]:
+            ends[line] += 1
+
+
 @kernel
 def _multiply_listed(
     values: Array,
     matrix_step: int,
     offset_starts: Ints,
     shifts: Ints,
+    lines: Ints,
     site_step: int,
     positions: Ints,
     z: Floats,
     out: Floats,
 ) -> None:
-    """Positions rise, so each offset's search for a partner resumes where it stopped."""
-    cursors = np.zeros(len(shifts), np.uint64)
+    starts, ends = np.zeros(len(lines), np.int64), np.zeros(len(lines), np.int64)
     for site in range(z.shape[1]):
-        for k in range(len(shifts)):
-            wanted, partner = positions[site] + shifts[k], cursors[k]
-            while positions[partner] < wanted:
-                partner += np.uint64(1)
-            cursors[k] = partner
-            if positions[partner] == wanted:
-                for channel in range(len(z)):
-                    entry = values[np.uint64(channel * matrix_step + offset_starts[k] + site * site_step)]
-                    out[channel, site] += entry * z[channel, partner]
-                    if k:
-                        out[channel, partner] += entry * z[channel, site]
+        _find_partners(positions, site, shifts, lines, starts, ends)
+        for channel in range(len(z)):
+            x, y, own = z[channel], out[channel], 0.0
+            start = channel * matrix_step + site * site_step
+            for line in range(len(lines) - 1):
+                to_offset = lines[line] - shifts[lines[line]] - positions[site]
+                for partner in range(np.uint64(starts[line]), np.uint64(ends[line])):
+                    entry = values[np.uint64(start + offset_starts[np.uint64(positions[partner] + to_offset)])]
+                    own += entry * x[partner]
+                    y[partner] += entry * x[site]
+            y[site] += own - values[start] * x[site]  # The diagonal was counted at both of its ends.
 
 
 @kernel
@@ -210,6 +223,7 @@ def _list_entries(
     values: Array,
     factor: float,
     shifts: Ints,
+    lines: Ints,
     offset_starts: Ints,
     is_backward: Array,
     positions: Ints,
@@ -217,17 +231,19 @@ def _list_entries(
     entries: Floats,
     partners: Array,
 ) -> Ints:
-    """Fill compressed rows, and return their starts. The search is that of `_multiply_listed`."""
-    starts, cursors, filled = np.zeros(len(positions), np.int64), np.zeros(len(shifts), np.int64), 0
+    """Fill compressed rows, and return their starts. With no room in `entries`, only count, zeros included."""
+    row_starts, filled = np.zeros(len(positions), np.int64), 0
+    starts, ends = np.zeros(len(lines), np.int64), np.zeros(len(lines), np.int64)
     for site in range(len(site_starts)):
-        for arm in range(len(shifts)):
-            wanted, partner = positions[site] + shifts[arm], cursors[arm]
-            while positions[partner] < wanted:
-                partner += 1
-            cursors[arm] = partner
-            if positions[partner] == wanted:
-                entry = values[offset_starts[arm] + site_starts[partner if is_backward[arm] else site]]
+        _find_partners(positions, site, shifts, lines, starts, ends)
+        for line in range(len(lines) - 1):
+            if not len(entries):
+                filled += ends[line] - starts[line]
+                continue
+            for partner in range(starts[line], ends[line]):
+                arm = np.uint64(lines[line] + positions[partner] - positions[site] - shifts[lines[line]])
+                entry = values[np.uint64(offset_starts[arm] + site_starts[partner if is_backward[arm] else site])]
                 entries[filled], partners[filled] = factor * entry, partner
                 filled += entry != 0
-        starts[site + 1] = filled
-    return starts
+        row_starts[site + 1] = filled
+    return row_starts

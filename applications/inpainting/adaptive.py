@@ -1,39 +1,39 @@
-"""A Gaussian field whose precisions are learnt, place by place, from the image round the hole.
+"""The patch field, learnt from the image round the hole, with the known pixels as evidence.
 
-Local EM (`inference.imaging.local_patches.patches`) gives each patch the inverse covariance of the patches near it, so
-edges and textures carry on into the hole. Only missing pixels f are variables. Summed over the patches, and with the
-known pixels put in, the energy is
-
-    E(f) = 1/2 sum over missing pixels i, j that share a patch of w[i, j] (f[i] - f[j])^2 + a quadratic in each f[i]
-
-Some w are negative, as in a thin plate, but the whole is positive definite. All channels have the same w.
+1. Local EM (`inference.imaging.local_patches`) makes a first filling, in which edges and textures carry on.
+2. With that as its guide, the patch field is learnt: each patch over the hole gets the Gaussian of the patches that
+   are most like it. Their sum is one `GaussianStencil`, which all channels share.
+3. The known pixels of those patches are observed.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, sparse
 
 from applications.images.arrays import whole_number
 from applications.inpainting.biharmonic import thin_plate
 from applications.inpainting.gaussian import membrane
 from applications.inpainting.hole import Hole
 from applications.inpainting.model import InpaintingModel
-from gmodels import FactorGraph, Lattice, grid_edges, grid_windows
-from gmodels._arrays import Floats
-from gmodels.factors.gaussian import SignedSquares
-from gmodels.forms.gaussian_matrix import MatrixPairs
+from gmodels import FactorGraph, GaussianStencil
+from gmodels._arrays import Array, Bools, Box, Floats
 from inference import LinearSolve
 from inference.errors import quietly
+from inference.imaging.hole_field import Guide, hole_stencil
 from inference.imaging.local_patches.patches import LARGEST_PATCH, learn_from_patches
 from inference.imaging.local_patches.tiles import Tiles
 
 # Rounds of EM when hardly any of the pixels in and round the hole are missing, and when nearly all are.
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 7
-# Patches learnt partly from the filling fit it too well. On photographs the true errors have this many times the
-# variance that they predict, to the power of the share of a missing pixel's neighbours that are missing too.
-_OVERCONFIDENCE = 5.5
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 7
+# Groups that are learnt from a filling pull toward that filling, so the pull away from it is made this much stronger.
+_OVERSHOOT = 1.6
+# They also fit it too well. On photographs the true errors have this many times the variance that the field predicts,
+# times the next two numbers to the powers of the hole's crowding and share (see `Density`): solid holes fare worst.
+_OVERCONFIDENCE, _IF_CROWDED, _IF_WIDESPREAD = 1.3, 14.0, 0.25
+# The guide is in units of half the range near the hole. Further off, values are cut to this, for float32's sake.
+_WIDEST_GUIDE = 8
 
 
 def adaptive_model(
@@ -48,9 +48,11 @@ def adaptive_model(
     image, mask
         As in `inpaint`.
     patch : int
-        The side of a patch, from 2 to 5. Smaller ones take less time and memory, and follow textures less well.
+        The side of a patch in the first filling, from 2 to 5; the field's patches are one larger. Smaller ones take
+        less time and memory, and follow textures less well.
     rounds : int, optional
-        Of EM. By default from 2 to 7, rising with the share of the pixels round the hole that are missing.
+        Of EM, for the first filling. By default from 3 to 7, rising with the share of the pixels round the hole that
+        are missing.
 
     Examples
     --------
@@ -76,9 +78,11 @@ class Density:
 
     @classmethod
     def of(cls, hole: Hole, patch: int) -> "Density":
-        marks = hole.marks(hole.pixels)
-        crowding = ndimage.uniform_filter(marks.astype(np.float32), 2 * patch - 1, mode="constant")[marks].mean()
-        return cls(_missing_share(Tiles(marks.shape, hole.pixels)), float(crowding))
+        return cls.of_tiles(Tiles((hole.height, hole.width), hole.pixels), patch)
+
+    @classmethod
+    def of_tiles(cls, tiles: Tiles, patch: int) -> "Density":
+        return cls(len(tiles.missing) / (len(tiles.missing) + len(tiles.known)), tiles.crowding(patch))
 
 
 def usual_rounds(share: float) -> int:
@@ -90,64 +94,56 @@ def learnt_field(
 ) -> InpaintingModel:
     """`adaptive_model`, with checked options."""
     hole, graph = Hole(image, mask), FactorGraph()
-    f = graph.add_continuous((hole.channels, len(hole.pixels)))
-    if not f.size:
-        return InpaintingModel(graph, f, np.zeros(0), {"patch": int(patch), "rounds": 0}, hole)
+    if not len(hole.pixels):
+        nothing = graph.add_continuous((hole.channels, 0))
+        return InpaintingModel(graph, nothing, np.zeros(0), {"patch": int(patch), "rounds": 0}, hole)
 
     tiles = Tiles((hole.height, hole.width), hole.pixels)
-    share = density.share if density else _missing_share(tiles)
+    density = density or Density.of_tiles(tiles, int(patch))
     known = hole.values(tiles.known_pixels)
     lowest, highest = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
-    rounds = int(rounds or (usual_rounds(share) if (lowest < highest).any() else 1))
+    rounds = int(rounds or (usual_rounds(density.share) if (lowest < highest).any() else 1))
     level = lowest / 2 + highest / 2
-    scale = float(np.max(highest - level) or 1e-6 * np.abs(level).max() or 1e-6)
+    unit = float(np.max(highest - level) or 1e-6 * np.abs(level).max() or 1e-6)
     # A plate carries slopes across a narrow hole, but swings about where known pixels are few.
-    start = np.clip(_filling(thin_plate(hole, clip=False) if share < 0.5 else membrane(hole)), lowest, highest)
-    precision, information, filling = learn_from_patches(
-        tiles, (known - level) / scale, (start - level) / scale, side=int(patch), rounds=rounds
-    )
+    start = np.clip(_filling(thin_plate(hole, clip=False) if density.share < 0.5 else membrane(hole)), lowest, highest)
+    first = learn_from_patches(tiles, (known - level) / unit, (start - level) / unit, side=int(patch), rounds=rounds)
 
-    crowding = density.crowding if density else precision.nnz / (len(hole.pixels) * (2 * int(patch) - 1) ** 2)
-    unit = 1 / (_OVERCONFIDENCE**crowding * max(scale, 1e-100) ** 2)
-    lattice = hole.lattice(f, hole.pixels)
-    if lattice.is_dense:
-        _add_pairs_by_step(graph, lattice, hole, precision, unit, int(patch))
-    else:
-        graph.add(MatrixPairs(f, precision, unit))
-    # The first square carries the pull of the known pixels, and the second makes up the diagonal.
-    diagonal, site = precision.diagonal(), grid_windows(lattice, (1, 1, 1))
+    guide = Guide(tiles.shape, hole.pixels, partial(_read_guide, hole, level, unit, first.filling), first.contrast)
+    del tiles, known, start
+    stencil, pixels = hole_stencil(guide, int(patch) + 1)
+    is_missing, mean = hole.contains(pixels), hole.values(pixels.reshape(-1)).reshape(-1, *pixels.shape)
+    mean[:, is_missing] = level + unit * first.filling
+    overconfidence = _OVERCONFIDENCE * _IF_CROWDED**density.crowding * _IF_WIDESPREAD**density.share
+    scale = 1 / (overconfidence**0.5 * max(unit, 1e-100))
+    information = _OVERSHOOT * scale * (scale * unit) * stencil.information
+
+    x = graph.add_continuous(mean.shape)
+    sites = x if stencil.pixels is None else hole.lattice(x, pixels)
     graph.add(
-        SignedSquares(site, 1, np.tile(unit * diagonal, len(f)), (level + scale * information / diagonal).ravel())
+        GaussianStencil(sites, stencil.offsets, stencil.precision, mean=mean, information=information, scale=scale)
     )
-    graph.add(SignedSquares(f[..., None], 1, unit * (precision.sum(axis=1) - diagonal), level))
-    init = (level + scale * filling).reshape(-1)
-    return InpaintingModel(graph, f, init, {"patch": int(patch), "rounds": rounds}, hole, _clip=True)
+    graph = graph.observe(x[:, ~is_missing], mean[:, ~is_missing])
+    parameters = {"patch": int(patch), "rounds": rounds}
+    return InpaintingModel(graph, x[:, is_missing], mean.reshape(-1), parameters, hole, _clip=True)
 
 
-def _missing_share(tiles: Tiles) -> float:
-    return len(tiles.missing) / (len(tiles.missing) + len(tiles.known))
+def _read_guide(hole: Hole, level: Floats, unit: float, filling: Floats, box: Box) -> tuple[Array, Bools]:
+    """The filled image within `box`, less `level` and over `unit`; and which of its pixels are missing."""
+    values = np.moveaxis(np.atleast_3d(hole.image)[box], 2, 0).astype(np.float64)
+    top, left = box[0].start, box[1].start
+    near = slice(*np.searchsorted(hole.pixels, [top * hole.width, box[0].stop * hole.width]))
+    rows, columns = np.divmod(hole.pixels[near], hole.width)
+    is_inside = (columns >= left) & (columns < box[1].stop)
+    is_missing = np.zeros(values.shape[1:], bool)
+    is_missing[rows[is_inside] - top, columns[is_inside] - left] = True
+    with np.errstate(over="ignore", invalid="ignore"):  # The hole may hold anything.
+        values = (values - level[..., None]) / unit
+    values[:, is_missing] = filling[:, near][:, is_inside]
+    return np.clip(values, -_WIDEST_GUIDE, _WIDEST_GUIDE).astype(np.float32), is_missing
 
 
 def _filling(model: InpaintingModel) -> Floats:
     with quietly():
         state: Floats = LinearSolve(tolerance=1e-5, max_iterations=50).run(model.graph, init=model.init).state
     return state[model.variables]
-
-
-def _add_pairs_by_step(
-    graph: FactorGraph, lattice: Lattice, hole: Hole, precision: sparse.csr_array, unit: float, patch: int
-) -> None:
-    """A group of factors for each step from a pixel to another in its patch, which lowers to a stencil."""
-    columns = hole.pixels % hole.width
-    rows = np.repeat(np.arange(len(columns), dtype=np.int32), np.diff(precision.indptr))
-    is_ahead = precision.indices > rows
-    rows, partners, weights = rows[is_ahead], precision.indices[is_ahead], precision.data[is_ahead]
-    stride = 2 * patch - 1  # Wide enough that each step has its own flat distance.
-    places = (hole.pixels // hole.width * stride + columns).astype(np.uint8)  # Distances are small, so it may wrap.
-    distances = places[partners] - places[rows]
-    weights = weights[np.argsort(distances, kind="stable")]
-    for distance, chosen in enumerate(np.split(weights, np.cumsum(np.bincount(distances))[:-1])):
-        if len(chosen):
-            down, right = divmod(distance + patch - 1, stride)
-            edges = grid_edges(lattice, offsets=[(down, right - patch + 1)], axes=(1, 2))
-            graph.add(SignedSquares(edges, [1, -1], np.tile(-unit * chosen, hole.channels), 0))

@@ -97,6 +97,30 @@ class GaussianForm(Form):
         return coordinates[:, self.variables]
 
 
+class _TermsForm(GaussianForm):
+    """Its information and constant cost a pass over each stencil, and `LinearSolve` reads neither, so they wait."""
+
+    _matrix: Terms
+
+    def __init__(self, variables: Ints, evidence: tuple[Ints, Floats], terms: Terms, groups: list[Squares]) -> None:
+        vars(self).update(variables=variables, _evidence=evidence, _matrix=terms, _groups=groups)
+
+    @cached_property
+    def information(self) -> Floats:
+        return frozen(self._matrix.information - self._at_zero[1])
+
+    @cached_property
+    def constant(self) -> float:
+        return self._matrix.constant + self._at_zero[0]
+
+    @cached_property
+    def _at_zero(self) -> tuple[float, Floats]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = self._matrix.energy_and_gradient(self.expand(np.zeros(len(self.variables))), in_turn)
+            require_finite(*found)
+        return found
+
+
 def gaussian_form(graph: FactorGraph) -> GaussianForm:
     """Return the Gaussian form of `graph`, with its evidence applied. It is cached on the graph.
 
@@ -124,15 +148,21 @@ def _lower(graph: FactorGraph) -> GaussianForm:
     stencils = [group for group in groups if isinstance(group, GaussianStencil)]
     free = free_mask(graph)
     require_free(graph, free, lambda states: states == 0, "a Gaussian model has only real variables")
-    matrix: Stencil | Repeated | Terms
     with np.errstate(over="ignore", invalid="ignore"):
         if stencils:
-            matrix, information, constant = _lower_terms(stencils, squares, free, graph.evidence)
-        else:
-            matrix, information, constant = _lower_squares(squares, free, graph.evidence)
-        if not np.isfinite(matrix.diagonal().sum() + information.sum() + constant):
-            raise ModelError("the model's numbers overflow float64; scale its precisions or values down")
+            terms = _lower_terms(stencils, squares, free, graph.evidence)
+            require_finite(terms.diagonal(), terms.information)
+            return _TermsForm(true_positions(free), graph.evidence, terms, squares)
+        matrix, information, constant = _lower_squares(squares, free, graph.evidence)
+        require_finite(
+            matrix.coefficients[0] if isinstance(matrix, Stencil) else matrix.block.data, information, constant
+        )
     return GaussianForm(true_positions(free), constant, graph.evidence, frozen(information), matrix, squares)
+
+
+def require_finite(*numbers: Floats | float) -> None:
+    if not np.isfinite(sum(np.sum(each) for each in numbers)):
+        raise ModelError("the model's numbers overflow float64; scale its precisions or values down")
 
 
 def _lower_squares(
@@ -145,7 +175,7 @@ def _lower_squares(
 
 def _lower_terms(
     stencils: list[GaussianStencil], squares: list[Squares], free: Bools, evidence: tuple[Ints, Floats]
-) -> tuple[Terms, Floats, float]:
+) -> Terms:
     known = np.zeros(len(free))
     known[evidence[0]] = evidence[1]
     unary, information = np.zeros((2, len(free)))
@@ -161,6 +191,4 @@ def _lower_terms(
     if wide := [group for group in squares if group.scopes.arity > 1]:
         rest, rest_information, rest_constant = _lower_squares(wide, free, evidence)
         information, constant = information + rest_information, constant + rest_constant
-    terms = Terms([StencilTerm.of(group, free) for group in stencils], unary, rest, information)
-    energy, gradient = terms.energy_and_gradient(known, in_turn)
-    return terms, information - gradient, constant + energy
+    return Terms([StencilTerm.of(group, free) for group in stencils], unary, rest, information, constant)

@@ -5,15 +5,11 @@ from scipy import sparse
 
 from gmodels._arrays import Bools, Floats, Ints
 from gmodels.factors.gaussian import Squares
-from gmodels.forms.gaussian_matrix import MatrixPairs, Repeated
+from gmodels.forms.gaussian_matrix import Repeated
 
 
 def lower_sparse(groups: list[Squares], free: Bools, evidence: tuple[Ints, Floats]) -> tuple[Repeated, Floats, float]:
     """Return the precision, information and constant of `groups` over the free variables."""
-    wide = [group for group in groups if group.scopes.arity > 1]
-    if len(wide) == 1 and isinstance(wide[0], MatrixPairs) and wide[0].scopes._members.size == len(free) and free.all():
-        rest, information, constant = lower_sparse([g for g in groups if g is not wide[0]], free, evidence)
-        return wide[0].plus(rest.block.diagonal()), information, constant
     rows = coefficient_rows(groups, len(free))
     precisions, targets = for_each_row(groups, "precision"), for_each_row(groups, "target")
     observed, values = evidence

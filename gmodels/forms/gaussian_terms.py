@@ -71,14 +71,15 @@ class Terms:
         The summed precisions of the factors that have one variable.
     rest : Stencil, Repeated or None
         The precision of all other factors, lowered as in any model.
-    information : ndarray
-        That of all but the stencils.
+    information, constant
+        Those of all but the stencils.
     """
 
     stencils: list[StencilTerm]
     unary: Floats
     rest: Stencil | Repeated | None
     information: Floats
+    constant: float
 
     def diagonal(self) -> Floats:
         return self._diagonal
@@ -94,8 +95,9 @@ class Terms:
     def repeated(self) -> Repeated:
         """The assembled matrix."""
         parts = [term.to_repeated(len(self.unary)) for term in self.stencils]
-        if len(parts) == 1 and self.rest is None and not self.unary.any():
-            return parts[0]
+        block, unary = parts[0].block, self.unary.reshape(parts[0].copies, -1)
+        if len(parts) == 1 and self.rest is None and (unary == unary[0]).all():
+            return Repeated(block + sparse.diags_array(unary[0]) if unary.any() else block, len(unary))
         total = sparse.diags_array(self.unary, format="csr")
         for part in filter(None, [*parts, self.rest]):
             total = total + part.to_sparse()
@@ -107,6 +109,10 @@ class Terms:
     def centre(self) -> Floats:
         """The stencils' means, averaged by their diagonals; 0 for a variable that is in none."""
         sums, weights = np.zeros((2, len(self.unary)))
+        if len(self.stencils) == 1:  # Exactly its mean, where its gradient takes no product.
+            (term,) = self.stencils
+            term.add_to(sums, np.broadcast_to(term.group.mean, term.group.variables.shape).reshape(-1))
+            return sums
         for term in self.stencils:
             group = term.group
             # Never 0, so that a variable which every scale leaves out still has its level.

@@ -74,7 +74,8 @@ def unsigned_rows(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     """Row starts, columns and values. Unsigned columns spare kernels the check for negative indices."""
     if matrix.shape[0] >= 2**32:
         raise MemoryError("sparse systems are limited to 2^32 unknowns")
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
+    columns = matrix.indices.view(np.uint32) if matrix.indices.itemsize == 4 else matrix.indices.astype(np.uint32)
+    return matrix.indptr.astype(np.int64), columns, matrix.data
 
 
 @vector_kernel

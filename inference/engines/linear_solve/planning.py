@@ -28,7 +28,9 @@ Rows = Ints | slice
 # A stencil with fewer rows than this, or with a lower share of its sites free, is split into parts.
 _SMALL_LATTICE = 4096
 _MOSTLY_FREE = 0.5
-_SMALL_FACTORISATION = 5e8  # multiplications
+# With more entries in a row than this, a cycle of algebraic multigrid costs many products and gains little.
+_LONG_ROWS = 30
+_SMALL_FACTORISATION = 1e9  # multiplications
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +78,19 @@ class Plan:
 
     def has_quick_exact_variances(self) -> bool:
         """Whether factorising takes a few seconds at most, and local variances would not be far quicker."""
-        separator, count = self.separator_size(), len(self.form.variables)
-        if not self.form._terms or (
-            separator <= QUICK_SEPARATOR and stencil_factors.is_worth_assembling(self.form._terms)
-        ):
+        terms, separator, count = self.form._terms, self.separator_size(), len(self.form.variables)
+        if not terms or not count:
             return separator <= QUICK_SEPARATOR
+        if stencil_factors.is_worth_assembling(terms):
+            return bool(self._separators.max() <= QUICK_SEPARATOR)
         is_small = count * min(separator, count / 2) ** 2 <= _SMALL_FACTORISATION
         return is_small or (separator <= QUICK_SEPARATOR and self.local_variances is None)
+
+    @cached_property
+    def _separators(self) -> Ints:
+        """For each part. A web of scratches has a wide front in places, and is quick to factorise all the same."""
+        sizes = self.parts.separator_sizes()
+        return np.where(self.parts.band_operations() <= _SMALL_FACTORISATION, np.minimum(sizes, QUICK_SEPARATOR), sizes)
 
     @property
     def methods(self) -> str:
@@ -150,11 +158,10 @@ class Plan:
             is_wanted = method in ("auto", "direct")
             self._add(DirectPiece(factor.rows, factor) if is_wanted else self._piece(np.sort(factor.rows), method, 0))
         pieces: dict[int, DirectPiece | IterativePiece] = {}
-        separators = parts.separator_sizes()
         for part in np.flatnonzero(~is_narrow).tolist():
             twin = int(parts.twins[part])
             if twin == part:
-                pieces[part] = self._piece(np.sort(parts.rows_of(part)), method, separators[part])
+                pieces[part] = self._piece(np.sort(parts.rows_of(part)), method, self._separators[part])
             else:
                 places = parts.places[pieces[twin].rows] + parts.bounds[part] - parts.bounds[twin]
                 pieces[part] = replace(pieces[twin], rows=parts.order[places])
@@ -208,7 +215,8 @@ def _general_solver(matrix: sparse.csr_array, method: str, separator: int) -> It
     ladder = [Rung("amg", partial(iterative.algebraic_multigrid, matrix), patience=100)]
     if method == "auto":
         if is_firmly_anchored(matrix):  # Then thin parts need no more than the diagonal.
-            ladder.insert(0, Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience=150))
+            patience = 500 if matrix.nnz > _LONG_ROWS * matrix.shape[0] else 150
+            ladder.insert(0, Rung("jacobi", partial(iterative.jacobi, operator.diagonal), patience))
         if separator <= AFFORDABLE_SEPARATOR:
             ladder.append(Rung("direct", partial(iterative.factorisation, matrix)))
     return IterativeSolver(operator, ladder)

@@ -8,6 +8,7 @@ import numpy as np
 from gmodels import FactorGraph, UnsupportedModelError
 from gmodels._arrays import Array, Floats
 from gmodels.forms import GaussianForm
+from gmodels.forms.gaussian import require_finite
 from gmodels.forms.gaussian_terms import Terms
 from inference._threads import in_parallel
 from inference.linear import iterative
@@ -52,13 +53,14 @@ def centred(graph: FactorGraph, form: GaussianForm) -> CentredForm:
     others = np.empty(len(centre))
     TermsOperator(terms).multiply_others(centre, others)
     information = terms.information - others - gradient
+    require_finite(information, energy)
     return CentredForm(form.variables, energy, form._evidence, information, terms, form._groups, centre)
 
 
 def is_worth_assembling(terms: Terms) -> bool:
-    """Whether the free variables are so few that their sparse matrix is cheap."""
-    sites = max(np.prod(term.group.lattice.shape, dtype=float) for term in terms.stencils)
-    return len(terms.unary) <= max(_FEW_VARIABLES, _FEW_FREE * sites)
+    """Whether the free variables are so few that their sparse matrix is cheap. On listed sites it is also faster."""
+    on_grids = [term.rows.size for term in terms.stencils if not term.group._is_listed]
+    return not on_grids or len(terms.unary) <= max(_FEW_VARIABLES, _FEW_FREE * max(on_grids))
 
 
 def stays_matrix_free(terms: Terms, method: str) -> bool:

@@ -6,7 +6,7 @@ are too small for vector instructions, so those work across `LANES` tiles at onc
 
 import numpy as np
 
-from gmodels._arrays import Array, Bools, Floats, Ints
+from gmodels._arrays import Array, Ints
 from gmodels._jit import kernel, vector_kernel
 from inference.imaging.local_patches.tiles import ABSENT, AREA, KNOWN
 
@@ -82,20 +82,22 @@ def sum_moments(
 
 
 @vector_kernel
-def invert_contrasts(slots: Array, chosen: Ints, matrices: Array, first: int, last: int) -> None:
-    """Replace each chosen covariance C by the precision that leaves the level free: P - P 1 1' P / 1' P 1, P = C^-1.
+def invert_contrasts(slots: Array, covariances: Array, precisions: Array, first: int, last: int) -> None:
+    """Turn each packed covariance C into the whole precision that leaves the level free:
+    P - P 1 1' P / 1' P 1, P = C^-1.
 
     That is the inverse of the covariance of the differences from the last pixel, which the sweep operator
     (Goodnight, 1979) finds in place.
     """
-    end, count = len(slots) - 1, matrices.shape[1]
+    end, count = len(slots) - 1, covariances.shape[1]
     a, column = np.ones((count, LANES), np.float32), np.zeros((end + 1, LANES), np.float32)
+    packed = np.zeros(count, np.float32)
     pivot, ratio = np.zeros(LANES, np.float32), np.zeros(LANES, np.float32)
     for begin in range(first * LANES, last * LANES, LANES):
-        lanes = min(LANES, len(chosen) - begin)
+        lanes = min(LANES, len(covariances) - begin)
         for lane in range(lanes):
             for slot in range(count):
-                a[slot, lane] = matrices[chosen[begin + lane], slot]
+                a[slot, lane] = covariances[begin + lane, slot]
         for i in range(end):
             for j in range(i, end):
                 ij, ie, je = slots[i, j], slots[i, end], slots[j, end]
@@ -125,70 +127,8 @@ def invert_contrasts(slots: Array, chosen: Ints, matrices: Array, first: int, la
                 a[slots[i, end], lane] = ratio[lane]
         for lane in range(lanes):
             for slot in range(count):
-                matrices[chosen[begin + lane], slot] = -a[slot, lane]
-
-
-@kernel
-def list_neighbours(
-    around: Ints, roles: Ints, missing: Ints, which: Ints, where: Ints, starts: Array, columns: Array
-) -> None:
-    """The pattern of the precision among missing pixels. With no room for `columns`, it sets only `starts`."""
-    for row in range(len(missing)):
-        tile, place, entry = missing[row] // AREA, missing[row] % AREA, starts[row]
-        for k in range(which.shape[1]):
-            role = roles[around[tile, which[place, k]] * AREA + where[place, k]]
-            if role >= 0:
-                if len(columns):
-                    columns[entry] = role
-                entry += 1
-        starts[row + 1] = entry
-
-
-@kernel
-def sum_precisions(
-    around: Ints,
-    roles: Ints,
-    missing: Ints,
-    which: Ints,
-    where: Ints,
-    steps: Array,
-    slots: Array,
-    fits: Bools,
-    precisions: Array,
-    means: Array,
-    starts: Array,
-    entries: Floats,
-    information: Floats,
-    first: int,
-    last: int,
-) -> None:
-    """Add up the patches over each missing pixel, into its row of the precision and its information.
-
-    ``steps[i, j]`` is where pixel j of a patch lies in the neighbourhood of its pixel i.
-    """
-    size, centre = len(slots), steps[0, 0]
-    total = np.zeros(which.shape[1])
-    for row in range(first, last):
-        tile, place = missing[row] // AREA, missing[row] % AREA
-        total[:] = 0
-        for i in range(size):
-            home = around[tile, which[place, steps[i, 0]]]
-            if fits[home, where[place, steps[i, 0]]]:
-                for j in range(np.uint64(size)):
-                    total[steps[i, j]] += precisions[np.uint64(home), slots[i, j]]
-        excess = 0.0
-        for k in range(len(total)):
-            total[k] *= 1 / size
-            excess += total[k]
-        total[centre] -= excess  # Rounding must not tie the level down.
-        entry = starts[row]
-        for channel in range(len(means)):
-            information[channel, row] = 0
-        for k in range(len(total)):
-            site = around[tile, which[place, k]] * AREA + where[place, k]
-            if roles[site] >= 0:
-                entries[entry] = total[k]
-                entry += 1
-            else:
-                for channel in range(len(means)):
-                    information[channel, row] -= total[k] * means[channel, site]
+                packed[slot] = -a[slot, lane]
+            precision = precisions[begin + lane]
+            for i in range(end + 1):
+                for j in range(end + 1):
+                    precision[i, j] = packed[slots[i, j]]

@@ -9,6 +9,7 @@ AREA = SIDE * SIDE
 KNOWN, ABSENT = -1, -2
 # Patches over a missing pixel reach one tile away, and those that they learn from one more.
 _REACH = 2
+_SAMPLED_PIXELS = 2000
 
 
 class Tiles:
@@ -47,11 +48,25 @@ class Tiles:
         self.roles = np.full(len(rows) + AREA, ABSENT)
         self.roles[:-AREA][(rows < height) & (columns < width)] = KNOWN
         self.roles[self.missing] = np.arange(len(pixels))
+        self._bands = keys // stride
         self.known = np.flatnonzero(self.roles == KNOWN)
         self.known_pixels = rows[self.known] * width + columns[self.known]
 
     def __len__(self) -> int:
         return len(self.around)
+
+    def crowding(self, side: int) -> float:
+        """Of the pixels that share a patch of that side with a missing one, the share that are missing too."""
+        tiles, places = np.divmod(self.missing[:: len(self.missing) // _SAMPLED_PIXELS + 1], AREA)
+        which, where = self.neighbourhoods((side, side))
+        return float(np.mean(self.roles[self.around[tiles[:, None], which[places]] * AREA + where[places]] >= 0))
+
+    def slots(self) -> Ints:
+        """Each site's place when they are put in the image's row-major order. The blank tile's come last."""
+        begins, ends = (np.searchsorted(self._bands, self._bands, side)[:, None, None] for side in ("left", "right"))
+        down, across = np.indices((SIDE, SIDE))
+        slots = AREA * begins + SIDE * (down * (ends - begins) + np.arange(len(self))[:, None, None] - begins) + across
+        return np.append(slots, AREA * len(self) + np.arange(AREA))
 
     def windows(self, patch: tuple[int, int]) -> tuple[Ints, Ints]:
         """Where each pixel of the 16 patches that start in a tile lies: which of `around`, and where in that tile.

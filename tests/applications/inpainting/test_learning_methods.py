@@ -8,8 +8,10 @@ from applications import inpaint
 from applications.evaluation import psnr
 from applications.images import text_mask
 from applications.inpainting import adaptive_model, gaussian_model
+from gmodels import GaussianStencil
 from gmodels.forms import gaussian_form
 from inference import GaussSeidel, LinearSolve
+from inference.imaging import hole_field
 
 pytestmark = pytest.mark.filterwarnings("ignore:the mask covers")
 
@@ -39,20 +41,65 @@ def test_slanted_stripes_carry_on_through_the_hole():
 def test_channels_share_their_weights_and_any_gaussian_engine_agrees():
     mask = TEXT[:40, :40]
     model, done = adaptive_model(COLOUR, mask), inpaint(COLOUR, mask)
-    precision = gaussian_form(model.graph).precision.toarray()
-    red, green, _ = (precision[np.ix_(ids, ids)] for ids in model.variables)
+    form = gaussian_form(model.graph)
+    rows = np.searchsorted(form.variables, model.variables)
+    red, green, _ = (form.precision.toarray()[np.ix_(ids, ids)] for ids in rows)
     assert np.array_equal(red, green)
     assert np.linalg.eigvalsh(red).min() > 0
     assert np.abs(model.to_image(GaussSeidel().run(model.graph).state) - done.image.astype(int)).max() <= 1
 
 
-def test_the_ready_made_matrix_is_the_sum_of_its_pairs():
-    model = adaptive_model(COLOUR, TEXT[:40, :40])
-    pairs, *unaries = model.graph.factors
-    listed = model.graph._with_factors([pairs._scaled(1.0), *unaries])
-    ours, plain = (gaussian_form(graph).precision.toarray() for graph in (model.graph, listed))
-    assert_allclose(ours, plain, atol=1e-12 * plain.max())
-    assert model.graph.energy(model.init) == pytest.approx(listed.energy(model.init))
+@each_mask
+def test_the_graph_is_one_float32_stencil_with_the_known_pixels_observed(mask):
+    mask = mask[:40, :40]
+    model = adaptive_model(COLOUR, mask)
+    (field,), (observed, values) = model.graph.factors, model.graph.evidence
+    assert type(field) is GaussianStencil
+    assert (field.precision.dtype, field.precision.shape[:2]) == (np.float32, (1, 61))
+    assert model.variables.shape == (3, mask.sum())
+    assert np.array_equal(np.setdiff1d(field.variables, observed), model.variables.ravel())
+    assert np.array_equal(model.init[observed], values)
+    assert np.isin(values, COLOUR[~mask]).all()
+
+
+def test_observing_a_missing_pixel_moves_its_neighbours():
+    mask = np.pad(np.ones((5, 5), bool), 15)
+    model = adaptive_model(PHOTO[:35, :35], mask)
+    ids, before = model.variables.reshape(5, 5), LinearSolve().run(model.graph).mean
+    after = LinearSolve().run(model.graph.observe(ids[2, 2], before[ids[2, 2]] + 20)).mean
+    assert (after - before)[ids[1:4, 1:4]].mean() > 5
+
+
+@each_mask
+def test_the_field_improves_on_its_guide(mask):
+    model = adaptive_model(PHOTO, mask)
+    guide, done = (model.to_image(state) for state in (model.init, LinearSolve().run(model.graph).state))
+    assert psnr(PHOTO, done, mask=mask, data_range=255) > psnr(PHOTO, guide, mask=mask, data_range=255) + 0.05
+
+
+def test_a_long_scratch_is_learnt_in_stretches_at_a_cost_that_follows_it(monkeypatch):
+    image, mask = data.camera().astype(float), np.eye(512, dtype=bool) | np.eye(512, k=1, dtype=bool)
+    areas, learn = [], hole_field._learn
+    monkeypatch.setattr(hole_field, "_learn", lambda *given: areas.append(given[-1].size) or learn(*given))
+    in_stretches = adaptive_model(image, mask)
+    assert len(areas) > 1
+    assert sum(areas) < image.size / 2
+    assert in_stretches.graph.num_variables < 10 * mask.sum()
+    monkeypatch.setattr(hole_field, "_SMALL_BOX", image.size)
+    ours, whole = (
+        psnr(image, model.to_image(LinearSolve().run(model.graph).state), mask=mask, data_range=255)
+        for model in (in_stretches, adaptive_model(image, mask))
+    )
+    assert ours == pytest.approx(whole, abs=0.3)
+
+
+@pytest.mark.parametrize("patch", [2, 3, 4])
+def test_smaller_patches_make_smaller_stencils_and_still_beat_the_membrane(patch):
+    model = adaptive_model(PHOTO, TEXT, patch=patch, rounds=2)
+    assert model.parameters == {"patch": patch, "rounds": 2}
+    assert np.abs(model.graph.factors[0].offsets).max() == patch
+    done, plain = model.to_image(LinearSolve().run(model.graph).state), inpaint(PHOTO, TEXT, method="gaussian").image
+    assert np.sum((done - PHOTO) ** 2) < np.sum((plain - PHOTO) ** 2)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "gaussian", "biharmonic"])

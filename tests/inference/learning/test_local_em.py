@@ -65,7 +65,11 @@ def test_the_patch_kernels_match_plain_algebra(shape, side):
     image, mask = generator.random((2, *shape)), generator.random(shape) < 0.3
     flat, missing = image.reshape(2, -1), np.flatnonzero(mask)
     tiles = Tiles(shape, missing)
-    found = patches.learn_from_patches(tiles, flat[:, tiles.known_pixels], flat[:, missing], side=side, rounds=1)
+    field = patches._PatchField(tiles, flat[:, tiles.known_pixels], flat[:, missing], side)
+    field.maximise()
+    found = np.empty((len(missing), 2, len(missing)))
+    for unit, column in zip(np.eye(len(missing)), found, strict=True):
+        field.rows.multiply(np.tile(unit, 2), column.reshape(-1))
 
     windows = np.lib.stride_tricks.sliding_window_view(np.arange(mask.size).reshape(shape), np.minimum(side, shape))
     homes = np.indices(windows.shape[:2]).reshape(2, -1).T // 4
@@ -84,5 +88,5 @@ def test_the_patch_kernels_match_plain_algebra(shape, side):
         pull = inverse.sum(axis=0)
         expected[np.ix_(window, window)] += (inverse - np.outer(pull, pull) / pull.sum()) / size
     tolerance = 1e-3 * expected.max()
-    assert_allclose(found[0].toarray(), expected[np.ix_(missing, missing)], atol=tolerance)
-    assert_allclose(found[1], -(flat * ~mask.ravel()) @ expected[:, missing], atol=tolerance)
+    assert_allclose(found[:, 1], expected[np.ix_(missing, missing)], atol=tolerance)
+    assert_allclose(field.rows.gradient(field.means).reshape(2, -1), flat @ expected[:, missing], atol=tolerance)

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
-from scipy import sparse
 
-from gmodels import FactorGraph, GaussianLinear, GaussianUnary, SingularModelError, grid_windows
+from gmodels import FactorGraph, GaussianLinear, GaussianStencil, GaussianUnary, SingularModelError, grid_windows
 from gmodels.forms import gaussian_form
-from gmodels.forms.gaussian_matrix import MatrixPairs
 from inference import LinearSolve
 
 RANDOM = np.random.default_rng(0)
@@ -29,7 +27,8 @@ def test_channels_that_come_from_one_matrix(is_shared):
     means = RANDOM.normal(size=(3, 12))
     graph = FactorGraph()
     x = graph.add_continuous((3, 12))
-    graph.add(MatrixPairs(x, sparse.csr_array(laplacian + np.eye(12)), 2.0))
+    bands = [np.pad(2 * laplacian.diagonal(step), (0, step)) for step in range(12)]
+    graph.add(GaussianStencil(x, np.arange(12)[:, None], bands))
     graph.add(GaussianUnary(x, means, weights))
     assert gaussian_form(graph)._repeated.copies == (3 if is_shared else 1)
     precision = np.kron(np.eye(3), 2 * laplacian) + np.diag(weights.ravel())
