@@ -1,7 +1,8 @@
 """`adaptive` against scikit-image's biharmonic, and `gaussian`'s estimated alpha against the best one.
 
 With the argument "quick" it takes every sixth image, cropped. With "alpha" it does only the second comparison.
-With "scaling" it only times ten times the pixels.
+With "scaling" it only times ten times the pixels, and a scratch in a huge image. With "held-out" it takes the second,
+fourth, ... images, on which no default was chosen, and does only the first comparison.
 """
 
 import sys
@@ -65,21 +66,39 @@ def report_scaling(folder):
     image, mask = (
         np.tile(each, (4, 4)) for each in (data.camera(), grey(folder / "masks" / "text.png")[:512, :512] > 0)
     )
-    small, large = (partial(adaptive, image[:side, :side].copy(), mask[:side, :side].copy()) for side in (512, 1619))
+    small, large = (
+        partial(adaptive, image[:side, :side].copy(), mask[:side, :side].copy(), tile=0) for side in (512, 1619)
+    )
     print(f"adaptive under text, 512^2 to 1619^2: {growth(small, large, rounds=3)}")
+
+
+def report_scratch():
+    """The same scratch in a small image and in a huge one."""
+    runs = []
+    for repeats in (4, 16):
+        image = np.tile(data.camera(), (repeats, repeats))
+        mask = np.zeros(image.shape, bool)
+        mask[:2000, :2000] = np.abs(np.subtract.outer(np.arange(2000), np.arange(2000))) <= 1
+        runs.append(partial(adaptive, image, mask))
+    print(f"adaptive on a scratch of 6000 pixels, 2048^2 to 8192^2: {growth(*runs, rounds=3)}")
+    print(f"  {peak_bytes(runs[-1]) / 1e6:.0f} MB at the larger, of which {image.nbytes / 1e6:.0f} MB is the result")
 
 
 if __name__ == "__main__":
     folder = reference_data()
     report_scaling(folder)
+    report_scratch()
     if "scaling" in sys.argv:
         sys.exit()
-    every, side = (6, 192) if "quick" in sys.argv else (1, None)
+    chosen, side = (slice(None, None, 6), 192) if "quick" in sys.argv else (slice(None), None)
+    reports = [report_alpha] if "alpha" in sys.argv else [report_adaptive, report_alpha]
+    if "held-out" in sys.argv:
+        chosen, reports = slice(1, None, 2), [report_adaptive]
     for kind in ["gray", "colour"]:
-        images = [np.array(Image.open(path))[:side, :side] for path in sorted((folder / kind).glob("*.png"))[::every]]
+        images = [np.array(Image.open(path))[:side, :side] for path in sorted((folder / kind).glob("*.png"))[chosen]]
         for name in ["text", "scratches", "dropout"]:
             whole = grey(folder / "masks" / f"{name}.png") > 0
             cases = [(image, whole[: image.shape[0], : image.shape[1]].copy()) for image in images]
             adaptive(*cases[0])  # Warms up.
-            for report in [report_alpha] if "alpha" in sys.argv else [report_adaptive, report_alpha]:
+            for report in reports:
                 report(f"{len(cases)} {kind} images under {name}", cases)

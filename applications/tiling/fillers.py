@@ -28,13 +28,15 @@ from inference.imaging.local_patches.patches import LARGEST_PATCH
 _BYTES = {
     "gaussian": (150, 350),
     "biharmonic": (400, 700),
-    "adaptive": (1900, 900),
+    "adaptive": (3000, 350),
     "edge-linking": (1000, 400),
     "criminisi": (100, 50),
     "wexler": (1400, 600),
     "kawai": (1400, 600),
 }
 _BYTES_DEEP_IN_A_COPIED_HOLE = 400, 400  # There, a pixel brings no more than one patch with it.
+# The patch field covers the known pixels round each missing one, so in a window its bytes follow the area as well.
+_ADAPTIVE_BYTES_IN_A_WINDOW, _ADAPTIVE_BYTES_PER_WINDOW_PIXEL = (1100, 150), (380, 90)
 _BYTES_PER_LABEL = 32
 _COPYING = ("criminisi", "wexler", "kawai")
 
@@ -86,7 +88,7 @@ def fillers(
         filler,
         build=partial(METHODS[method], **options),
         parameters={"adaptive": filler.parameters, "seed": options.get("seed", 0)} if hole_pixels else parameters,
-        needs=replace(filler.needs, per_deep_pixel=per_deep_pixel, copies=True),
+        needs=replace(_needs("adaptive", sample.channels), per_deep_pixel=per_deep_pixel, copies=True),
     )
     return filler, thick
 
@@ -128,16 +130,20 @@ def _adaptive(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[s
     patch, rounds = int(options.get("patch", LARGEST_PATCH)), options.get("rounds")
     density = Density.of(sample, patch)
     parameters = {"patch": patch, "rounds": int(rounds or usual_rounds(density.share))}
-    return replace(
-        filler, build=partial(learnt_field, patch=patch, rounds=rounds, density=density), parameters=parameters
+    missing, window = (
+        shared + each * sample.channels
+        for shared, each in (_ADAPTIVE_BYTES_IN_A_WINDOW, _ADAPTIVE_BYTES_PER_WINDOW_PIXEL)
     )
+    build = partial(learnt_field, patch=patch, rounds=rounds, density=density)
+    needs = Needs(per_missing_pixel=missing, per_window_pixel=window)
+    return replace(filler, build=build, parameters=parameters, needs=needs)
 
 
 def _auto(filler: Filler, sample: Hole, hole_pixels: int, options: Mapping[str, Any]) -> Filler:
     """The rounds are for the thin holes, so thick ones do not count."""
     marks = sample.marks(sample.pixels)
     is_thin = marks & ~ndimage.maximum_filter(deep_pixels(marks), 2 * FRINGE * CELL + 1)
-    thin = Hole(np.zeros(marks.shape, bool), is_thin) if is_thin.any() else sample
+    thin = Hole(np.zeros(sample.image.shape, bool), is_thin) if is_thin.any() else sample
     return _adaptive(filler, thin, hole_pixels, options)
 
 

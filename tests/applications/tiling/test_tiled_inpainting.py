@@ -16,8 +16,8 @@ def psnr(clean, image, hole):
     return 10 * np.log10(255**2 / np.mean((clean[hole].astype(float) - image[hole]) ** 2))
 
 
-def pieces(mask, **options):
-    image = np.broadcast_to(np.uint8(0), mask.shape)
+def pieces(mask, channels=(), **options):
+    image = np.broadcast_to(np.uint8(0), (*mask.shape, *channels))
     return plan_inpainting({"image": image, "mask": mask}, **options).pieces
 
 
@@ -79,7 +79,7 @@ def test_only_tiles_with_holes_are_worked_on():
 
 
 def test_dense_dropout_gets_smaller_windows():
-    parts = pieces(np.random.default_rng(0).random((1024, 1024)) < 0.8)
+    parts = pieces(np.random.default_rng(0).random((1024, 1024)) < 0.8, channels=(4,))
     assert len(parts) > 4
     assert sum(area_of(part.core) for part in parts) == 1024**2
     assert max(part.cost for part in parts) <= plan.allowance(512) / 2
