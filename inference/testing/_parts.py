@@ -31,9 +31,14 @@ def arguments_of(group: Factor) -> list[Any]:
     return [group.scopes.ids[:, 0] if on_variables else group.scopes, *numbers]
 
 
+def stencil_keywords(group: gmodels.GaussianStencil) -> dict[str, Any]:
+    """The keyword arguments that make a stencil again."""
+    return {name: getattr(group, name) for name in ("mean", "information", "scale", "channel_basis")}
+
+
 def built_in_parts(group: Factor, graph: FactorGraph) -> Iterator[Factor]:
     """Built-in groups with the energy of `group`."""
-    if type(group) in BUILT_IN:
+    if type(group) in BUILT_IN or type(group) is gmodels.GaussianStencil:
         yield group
         return
     parts = tabulate(group, graph.num_states) or group.lower()

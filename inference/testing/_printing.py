@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import gmodels
-from gmodels import Factor, FactorGraph, FunctionFactor, Scopes, Weighted
+from gmodels import Factor, FactorGraph, FunctionFactor, GaussianStencil, Scopes, Weighted
 from gmodels.scopes import Windows
-from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts
+from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts, stencil_keywords
 
 
 def as_code(graph: FactorGraph) -> str:
@@ -62,6 +62,10 @@ def _constructor_call(group: Factor) -> str | None:
     if type(group) in BUILT_IN:
         scopes, *numbers = arguments_of(group)
         return f"{name}({', '.join([_scopes(scopes), *map(_literal, numbers)])})"
+    if type(group) is GaussianStencil and not group._is_listed and group.precision.dtype == np.float64:
+        given = [_literal(each) for each in (group.variables, group.offsets, group.precision)]
+        given += [f"{key}={_literal(value)}" for key, value in stencil_keywords(group).items() if value is not None]
+        return f"{name}({', '.join(given)})"
     if type(group) is Weighted and (inner := _constructor_call(group.factor)):
         return f"{name}({inner}, {_literal(group.weight)})"
     if type(group) is FunctionFactor:

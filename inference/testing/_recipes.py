@@ -18,6 +18,7 @@ from gmodels import (
     GaussianJoint,
     GaussianLinear,
     GaussianPairwise,
+    GaussianStencil,
     GaussianUnary,
     Ising,
     LabelDistance,
@@ -28,6 +29,7 @@ from gmodels import (
     Weighted,
 )
 from gmodels._arrays import Floats, Ints
+from gmodels.scopes import repeats_a_variable
 
 # Below 100: Hypothesis mixes larger constants from whatever modules are loaded into its draws, and a seed
 # would then not fix the models.
@@ -112,9 +114,13 @@ def gaussian_group(recipe: Recipe, scopes: Scopes | Ints) -> Factor:
         return GaussianUnary(np.asarray(scopes)[:, 0], targets, precisions)
     if arity == 2 and recipe.kind % 3 < 2:
         return GaussianPairwise(scopes, precisions, targets if recipe.kind % 3 else 0)
+    if arity > 2 and recipe.kind % 3 == 1 and count == 1 and not repeats_a_variable(np.asarray(scopes)).any():
+        couplings = recipe.numbers(arity, skip=2)
+        diagonal = np.full(arity, precisions + 2 * np.abs(couplings).max()).round(2)
+        return GaussianStencil(np.asarray(scopes), [[0], [1]], [diagonal, couplings], mean=recipe.numbers(arity))
     if arity > 2 and recipe.kind % 3 == 2:
         direction = recipe.numbers(arity, skip=2)
-        matrices = precisions[:, None, None] * (np.eye(arity) + np.outer(direction, direction))
+        matrices = np.multiply.outer(precisions, np.eye(arity) + np.outer(direction, direction))
         return GaussianJoint(scopes, recipe.each(count, arity), matrices.round(6))
     # Shared on a lattice, where they are a filter.
     coefficients = recipe.numbers(arity, skip=2) if isinstance(scopes, Scopes) else recipe.each(count, arity, skip=2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gmodels import Factor, FactorGraph, GaussianLinear, GaussianStencil, Lattice, Unary
 from gmodels._arrays import Ints
-from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts
+from inference.testing._parts import BUILT_IN, arguments_of, built_in_parts, stencil_keywords
 
 _PROPORTIONAL = ("tables", "strength", "coupling", "weight", "precision")  # The energy is in proportion to these.
 
@@ -51,10 +51,10 @@ def renumbered(graph: FactorGraph) -> FactorGraph:
     numbers = new_numbers(graph)
     groups: list[Factor] = []
     for group in reversed(graph.factors):
-        if isinstance(group, GaussianStencil):
-            groups.append(_renumbered_stencil(group, numbers))
-            continue
-        for part in built_in_parts(group, graph):
+        for part in [group] if isinstance(group, GaussianStencil) else built_in_parts(group, graph):
+            if isinstance(part, GaussianStencil):
+                groups.append(_renumbered_stencil(part, numbers))
+                continue
             scopes, *rest = arguments_of(part)
             groups.append(type(part)(numbers[np.asarray(scopes)], *rest))
     return _rebuilt(graph, groups, numbers)
@@ -63,8 +63,7 @@ def renumbered(graph: FactorGraph) -> FactorGraph:
 def _renumbered_stencil(group: GaussianStencil, numbers: Ints) -> GaussianStencil:
     ids = numbers[group.variables]
     variables = Lattice.from_coordinates(ids, group.lattice.coordinates) if group._is_listed else ids
-    keywords = {name: getattr(group, name) for name in ("mean", "information", "scale", "channel_basis")}
-    return GaussianStencil(variables, group.offsets, group.precision, **keywords)
+    return GaussianStencil(variables, group.offsets, group.precision, **stencil_keywords(group))
 
 
 def _rebuilt(graph: FactorGraph, groups: Iterable[Factor], numbers: Ints) -> FactorGraph:

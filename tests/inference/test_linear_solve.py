@@ -164,7 +164,7 @@ def test_the_seed_fixes_the_samples():
 def test_a_model_too_large_to_factorise_gets_sampled_variances_and_no_log_z(monkeypatch):
     graph = membrane((70, 70), share=0.3)
     exact = LinearSolve(variance=True).run(graph).variance
-    monkeypatch.setattr(engine_module, "QUICK_SEPARATOR", 10)
+    monkeypatch.setattr("inference.engines.linear_solve.planning.QUICK_SEPARATOR", 10)
     monkeypatch.setattr(engine_module, "AFFORDABLE_SEPARATOR", 10)
     result = LinearSolve(variance=True).run(graph)
     errors = result.variance / exact - 1
