@@ -27,6 +27,8 @@ from inference.imaging.layers import as_layers, originals, varied_channels
 
 # Removing noise below this share of the image's range changes nothing that one could see.
 _NEXT_TO_NOTHING = 0.007
+# The solver finds only the step from the guide, so this leaves an error far below the noise.
+_TOLERANCE = 3e-4
 
 
 def adaptive_model(
@@ -150,7 +152,7 @@ def _build(
 
     in_order = [order.index(original) for original in channels.originals]
     variables = ids if in_order == list(range(len(order))) else ids[..., in_order]
-    return DenoisingModel(graph, variables, parameters, pixels)
+    return DenoisingModel(graph, variables, parameters, pixels, _TOLERANCE)
 
 
 def _filled(image: Array, is_impulse: Bools) -> Floats:

@@ -122,8 +122,8 @@ def solve(
 
 
 def _has_two_levels(image: ArrayLike, options: dict[str, Any]) -> bool:
-    """Gaussian noise would have left more than two, so with `sigma` the image is taken as grey."""
-    if "sigma" in options:
+    """Gaussian noise would have left more than two, so an option that describes it makes the image grey."""
+    if options.keys() & {"sigma", "noise", "strength"}:
         return False
     pixels = finite_image(image)
     # An option of another method says that a compressed image is to be taken as grey, too.

@@ -40,10 +40,11 @@ class DenoisingModel:
     variables: Ints = field(repr=False)
     parameters: Mapping[str, Any]
     _image: Array = field(repr=False)
+    _tolerance: float = field(default=LinearSolve.tolerance, repr=False)
 
     def default_engine(self, uncertainty: bool = False) -> Engine:
         """The engine that `denoise` runs unless it is given one."""
-        return LinearSolve(variance=uncertainty)
+        return LinearSolve(tolerance=self._tolerance, variance=uncertainty)
 
     def to_image(self, state: ArrayLike) -> Array:
         """Return the image of `state`, in the input's shape and dtype."""

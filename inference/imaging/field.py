@@ -21,7 +21,7 @@ from inference.imaging.noisy_image import NoisyImage, checked_layers
 _SIDE, _MEMBERS, _STEP, _NEAREST = 6, 64, 4, 16
 # The floor, as a share of the noise's covariance; and the prior's weight, which makes up for the detail that a guide
 # has lost. A guide that `NoisyImage` made under white noise deserves the most trust.
-_TRUSTING, _WARY = (0.01, 0.45), (0.04, 0.65)
+_TRUSTING, _WARY = (0.005, 0.45), (0.04, 0.65)
 # By default, a guide is taken to be right to within this share of its range.
 _USUAL_ERROR = 0.02
 
@@ -69,6 +69,7 @@ def patch_field(
     if sigma is not None and (noisy or not 0 < sigma < inf):
         raise ValueError("give either sigma or noisy, not both" if noisy else f"sigma must be positive, not {sigma!r}")
     floor, weight = _TRUSTING if noisy and noisy._spectrum.is_white else _WARY
+    weight *= noisy._confidence if noisy else 1
     if noisy is None:
         sigma = sigma or _USUAL_ERROR * (float(np.ptp(levels)) or float(np.abs(levels).max()) or 1.0)
         noisy = NoisyImage(guide, estimate_noise(guide, sigma=sigma, clipped=False))
@@ -79,7 +80,6 @@ def patch_field(
     groups = find_groups(matched, side=_SIDE, members=_MEMBERS, step=_STEP, window=WIDE_WINDOW)
     floors = floor * patch_covariances(spectrum.autocovariance(), groups.patch)
     sums = sum_gaussians(groups, coordinates, floors, nearest=_NEAREST, floor_scale=noisy._variance_map)
-    weight *= noisy._confidence
     return GaussianStencil(
         variables,
         sums.offsets,

@@ -19,6 +19,8 @@ from inference.imaging.noise.unevenness import noise_floor
 # The side of the square whose mean is a pixel's local level.
 _NEIGHBOURHOOD = 7
 _LEAST_VARIANCE = 1e-3
+# Where the floor is below this share of the noisy part's, it is ever more the picture's own grain.
+_QUIET = 0.3
 # Up to so many deviations from the middle of the image, float32 has enough digits.
 _SINGLE_PRECISION_RANGE = 1e4
 _WHITE_SCALES, _CORRELATED_SCALES = 2, 4
@@ -26,7 +28,7 @@ _WHITE_SCALES, _CORRELATED_SCALES = 2, 4
 _NOISE_PATCH = (6, 6)
 # A prior that is learnt from the data fits it too well. These are the true errors' variances over the model's, on
 # photographs; the noise factor and the prior are both that much weaker, which leaves their mean as it is.
-_WHITE_OVERCONFIDENCE, _CORRELATED_OVERCONFIDENCE = 1.0, 1.0
+_OVERCONFIDENCE, _OVERCONFIDENCE_AFTER_JPEG = 2.1, 3.4
 
 
 class NoisyImage:
@@ -78,13 +80,15 @@ class NoisyImage:
 
         variance = np.ones((1, 1))
         if noise._usual_floor:
-            variance = np.maximum(noise_floor(values, self._spectrum) / noise._usual_floor, _LEAST_VARIANCE)
+            variance = noise_floor(values, self._spectrum) / noise._usual_floor
+            variance = np.maximum(variance * np.minimum(variance / _QUIET, 1), _LEAST_VARIANCE)
         self._deviations = noise.sigma * np.sqrt(variance)
         if self._clipping != Clipping():
             levels = uniform_filter(values, _NEIGHBOURHOOD, axes=(1, 2))
-            variance = variance * self._clipping.variance_share(levels, self._deviations).mean(axis=0)
-        self._variance = np.maximum(variance, _LEAST_VARIANCE)
-        self._confidence = 1 / (_WHITE_OVERCONFIDENCE if self._spectrum.is_white else _CORRELATED_OVERCONFIDENCE)
+            shares = self._clipping.variance_share(levels, self._deviations)
+            variance = variance * shares.mean(axis=0)
+        self._variance = variance
+        self._confidence = 1 / (_OVERCONFIDENCE_AFTER_JPEG if noise._is_from_jpeg else _OVERCONFIDENCE)
 
     def guide(self, rounds: int = ROUNDS) -> Floats:
         """A first estimate of the clean image, after 1, 2 or 3 `rounds` of learning from similar patches."""

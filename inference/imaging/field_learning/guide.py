@@ -40,13 +40,13 @@ class Round:
 
 # Large patches can be matched through heavy noise; small ones keep more detail, once there is a good guide.
 _FIRST = Round(side=9, members=16, step=4)
-_GREY = Round(side=8, members=48, step=6), Round(side=6, members=64, step=4, shrinkage=0.7, guided_mean=True)
+_GREY = Round(side=7, members=48, step=6), Round(side=6, members=64, step=6, shrinkage=0.7, guided_mean=True)
 _COLOUR = _GREY[0], Round(side=4, members=64, step=3, shrinkage=0.7, joint=True, guided_mean=True)
 ROUNDS = 1 + len(_GREY)
 # Groups start on a grid. A window that starts on it too has the same groups as the whole image, at two scales.
 PATCH_GRID = 2 * lcm(*(each.step for each in (_FIRST, *_GREY, *_COLOUR)))
 # Patches are matched on the guide plus this share of what it removed, which holds detail as well as noise.
-_FEEDBACK = 0.3
+_FEEDBACK = 0.15
 # Between these shares of its own highest frequency, a smaller image's estimate gives way to the larger one's.
 _HANDOVER = 0.15, 0.55
 _SMALLEST_SIDE = 24

@@ -19,9 +19,9 @@ _SIDE, _MOST_BLOCKS = 8, 12_000
 _FINEST = 0.35
 _BINS, _FEWEST_IN_BIN, _FLAT_SHARE = 16, 40, 0.4
 # Nearer to a limit than this many deviations, clipping has changed the variance.
-_CLEAR_OF_LIMITS = 1.5
+_CLEAR_OF_LIMITS = 2.2
 # A line is believed if it rises by this factor, and typically misses the measurements by less than this share.
-_LEAST_RISE, _MOST_MISFIT = 1.7, 0.12
+_LEAST_RISE, _MOST_MISFIT = 1.7, 0.2
 # A level with no flat blocks seems noisier than it is, so a free curve stays within this factor of its usual variance.
 _MOST_BEND = 4.0
 _TABLE = 512

@@ -25,6 +25,8 @@ _FLOOR_QUANTILE, _NEAR_FLOOR = 0.02, 2.0
 # JPEG wipes faint noise out of the flattest blocks, and adds its own to all others: so the floor is raised toward this
 # share of its step.
 _JPEG_FLOOR = 0.8
+# Up to this share of JPEG's step, what the flat blocks hold is noise.
+_JPEG_NOISE = 1.0
 # Colour has little fine detail, and cameras smooth it unevenly. So it is measured at a high quantile, on this share of
 # the blocks; or on the second share after JPEG.
 _COLOUR_QUANTILE, _COLOUR_SHARE, _JPEG_COLOUR_SHARE = 0.75, 0.2, 0.6
@@ -40,6 +42,10 @@ _WHITE_EXCESS, _STRICT_EXCESS = 1.45, 1.2
 _ENOUGH_FLAT_BLOCKS = 80
 # From middling frequencies to the lowest, the variance of noise rises by less than this.
 _MOST_RISE = 6.0
+# The share of the deviation that counts as noise: by the typical coherence of a flat block's gradients, and by the
+# share of the blocks that are flat.
+_SHARE_BY_COHERENCE = (0.21, 0.3, 0.4), (1.0, 0.5, 0.2)
+_SHARE_BY_FLATNESS = (0.04, 0.15), (0.5, 1.0)
 # A Gaussian has a kurtosis of 3. That of grass, gravel or fur is above this, and so is that of JPEG's leftovers.
 _MOST_KURTOSIS = 3.8
 
@@ -104,7 +110,11 @@ class FlatBlocks:
             slopes = (colour * own).sum(axis=1) / np.maximum((own**2).sum(axis=1), _TINY)
             energies = self._band_means((colour - slopes[:, None] * own) ** 2)
             found.append(_levelled(_typical(energies, self.bands, _COLOUR_QUANTILE), 1.0, 1))
-        return np.array(found)
+        densities = np.array(found)
+        # JPEG's leftovers look like texture. And what is there at every frequency is noise, however the rest looks.
+        jpeg_share = _JPEG_NOISE * self.jpeg_step / np.sqrt(densities[0, _MIDDLE].mean() / len(densities))
+        white = densities.min(axis=1, keepdims=True)
+        return np.asarray(white + min(max(self.noise_share, jpeg_share), 1) ** 2 * (densities - white))
 
     @property
     def white_level(self) -> float:
@@ -123,7 +133,18 @@ class FlatBlocks:
     def is_texture(self) -> bool:
         """Whether even these blocks are patchy, and go on rising toward low frequencies, as grass and gravel do."""
         brightness = np.median(self._band_means(self.cosines[0, self.is_flat] ** 2), axis=0)
-        return bool(brightness[0] > _MOST_RISE * brightness[_COARSE.stop] and not self.is_gaussian())
+        rises = brightness[0] > _MOST_RISE * brightness[_COARSE.stop]
+        return bool(rises and not self.is_gaussian() and not self.has_colour_noise())
+
+    @cached_property
+    def noise_share(self) -> float:
+        """How much of their deviation to take for noise. Noise has no direction, and brings many blocks to one floor."""
+        middle = self.cosines[0, self.is_flat] * ((self.bands >= _MIDDLE.start) & (self.bands < _MIDDLE.stop))
+        blocks = idctn(middle.reshape(-1, _SIDE, _SIDE), axes=(1, 2), norm="ortho")
+        # Squaring a gradient, as a complex number, doubles its angle, so that opposite gradients add up.
+        squares = (blocks[:, 1:, 1:] - blocks[:, :-1, :-1] + 1j * (blocks[:, 1:, :-1] - blocks[:, :-1, 1:])) ** 2
+        coherence = np.median(np.abs(squares.sum(axis=(1, 2))) / (np.abs(squares).sum(axis=(1, 2)) + _TINY))
+        return float(np.interp(coherence, *_SHARE_BY_COHERENCE) * np.interp(self.is_flat.mean(), *_SHARE_BY_FLATNESS))
 
     def is_gaussian(self) -> bool:
         """Whether the fine detail of a flat block is spread evenly over it, as noise is and texture is not."""

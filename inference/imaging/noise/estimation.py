@@ -22,7 +22,9 @@ from inference.imaging.noise.white import noise_level
 # As shares of the image's range: the white grain that any photograph has, and what its texture can pass for.
 _GRAIN, _TEXTURE = 0.012, 0.035
 # "Noise" that has this share of the whole image's deviation may be a texture that fills the frame.
-_FRAME_FILLING = 0.3
+_FRAME_FILLING = 0.2
+_MOSTLY_NOISE = 0.8
+_LEAST_AGREEMENT = 0.75
 # Fewer impulses than this are too few to be what is wrong with the image.
 _SEVERAL = 3
 # Values and deviations must have squares that floats can hold.
@@ -91,10 +93,9 @@ class _Search:
         noise = self._counts() if self._may_be("poisson") else None
         if noise is None:
             noise = Noise(_spectrum=self._spectrum(self.layers, self._flat), _clipping=self.limits)
-            if self._may_be("poisson") and noise._spectrum and not noise._spectrum.is_white:
-                stabiliser = self._curve.free_form()
-                noise = self._stabilised(stabiliser, self.limits) if stabiliser else noise
-        return (self._in_a_part(noise) if self._may_be("uneven") else None) or noise
+            noise = (self._by_tone_curve(noise) if self._may_be("poisson") else None) or noise
+        noise = (self._in_a_part(noise) if self._may_be("uneven") else None) or noise
+        return replace(noise, _is_from_jpeg="correlated" in noise.kind and self._jpeg_step > 0)
 
     def is_evident(self, noise: Noise) -> bool:
         """Whether `noise` is more than a clean photograph could show."""
@@ -123,15 +124,25 @@ class _Search:
         return FlatBlocks.of(layers, self._jpeg_step, usable)
 
     def _spectrum(self, layers: Floats, flat: FlatBlocks | None) -> Spectrum | None:
-        if (
-            flat is None
-            or not self._may_be("correlated")
-            or (self.kinds is None and (flat.is_white() or not flat.are_enough()))
-        ):
+        if flat is None or not self._may_be("correlated") or not (self.kinds or flat.are_enough()):
             return _white(layers, noise_level(np.moveaxis(layers, 0, 2)))
         spectrum = flat.spectrum()
-        fills_frame = spectrum.deviation > max(_FRAME_FILLING * layers.std(), 2 * self._jpeg_step)
-        return None if self.kinds is None and fills_frame and flat.is_texture() else spectrum
+        if self.kinds:
+            return spectrum
+        if spectrum.deviation > max(_FRAME_FILLING * layers.std(), self._jpeg_step) and flat.is_texture():
+            return None
+        if not flat.is_white():
+            return spectrum
+        sigma = noise_level(np.moveaxis(layers, 0, 2))  # It is more exact, but finds only the weakest direction.
+        return _white(layers, sigma) if sigma > _LEAST_AGREEMENT * flat.white_level else spectrum
+
+    def _by_tone_curve(self, even: Noise) -> Noise | None:
+        """Correlated noise that depends on brightness. Among textures, such a curve would only find the calmest."""
+        if even._spectrum is None or even._spectrum.is_white or self._flat is None:
+            return None
+        is_clear = self.kinds or self._jpeg_step or self._flat.noise_share > _MOSTLY_NOISE
+        stabiliser = self._curve.free_form() if is_clear else None
+        return self._stabilised(stabiliser, self.limits) if stabiliser else None
 
     def _counts(self) -> Noise | None:
         """Poisson-Gaussian noise that is independent between pixels."""
@@ -167,7 +178,9 @@ class _Search:
         is_white = "correlated" not in self.kinds if self.kinds else flat.is_white(strictly=True)
         spectrum = Spectrum.white(principal_axes(self.layers) / flat.white_level) if is_white else flat.spectrum()
         stands_out = spectrum.deviation > max(2 * _GRAIN * np.ptp(self.layers), 0 if is_white else 3 * even.sigma)
-        if not (self.kinds or (stands_out and flat.is_gaussian() and (is_white or flat.has_colour_noise()))):
+        if not (
+            self.kinds or (stands_out and flat.noise_share > _MOSTLY_NOISE and (is_white or flat.has_colour_noise()))
+        ):
             return None
         usual = float(np.median(noise_floor(self.layers, spectrum)[part]))
         return Noise(_spectrum=spectrum, _clipping=self.limits, _usual_floor=usual) if usual > 0 else None

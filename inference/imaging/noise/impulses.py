@@ -2,7 +2,7 @@
 
 Each value is compared with the median of its neighbours, in units of how far off that median usually is nearby. Where
 the picture is smooth a value that is far off can only be an impulse, so those places give the rates. Then a value is
-taken for an impulse wherever that is likelier than not. Values are scaled to run from 0 to 1.
+taken for an impulse wherever that is the safer bet. Values are scaled to run from 0 to 1.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from math import inf
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter
+from scipy.special import bdtrc
 
 from gmodels._arrays import Array, Bools, Floats
 from gmodels._jit import kernel
@@ -24,6 +25,19 @@ _LEAST_RATE = 2e-3
 # A lens passes more than this share of a star or a glint on to the pixels beside it.
 _LEAST_SPREAD = 0.04
 _LEAST_SCALE = 0.004
+# Short lines, long lines and a square, as steps from their middle. One is a part of the picture if impulses would
+# make it as full only by this chance.
+_REACH, _CHANCE = 16, 1e-7
+_SHAPES = [
+    *(
+        np.outer(np.arange(-reach, reach + 1), way)
+        for reach in (5, _REACH)
+        for way in [(0, 1), (1, 0), (1, 1), (1, -1)]
+    ),
+    np.indices((5, 5)).reshape(2, -1).T - 2,
+]
+# Keeping an impulse costs about this many times the squared error of filling in a true value.
+_COST_OF_MISSING = 4
 _PASSES = 3
 _SMALLEST_SIDE = 8
 
@@ -35,7 +49,7 @@ class Impulses:
     Attributes
     ----------
     pepper, salt : float
-        A value at `low`, or at `high`, is an impulse if it is off by more local scales than this. Infinite if none is.
+        A value at `low`, or at `high`, is an impulse if it is off by at least so many local scales. Infinite if none is.
     random_rate : float
         The share of the values that were replaced by random ones.
     """
@@ -53,8 +67,8 @@ class Impulses:
         if min(layers.shape[1:]) < _SMALLEST_SIDE or low == high:
             return None
         values = np.asarray((layers - low) / (high - low), np.float32)
-        is_extreme = (values == 0) | (values == 1)
-        prediction, scale = _predict(values, is_extreme)
+        is_extreme, scattered = (values == 0) | (values == 1), [_scattered(values == 0), _scattered(values == 1)]
+        prediction, scale = _predict(values, scattered[0] | scattered[1])
         # A local scale is itself noisy. Where it is low by chance, ordinary noise would seem far off.
         reach = np.maximum(_FAR_SCALES * np.maximum(scale, np.median(scale[:, ::3, ::3])), _FAR_JUMP)
         is_far = np.abs(values - prediction) > reach
@@ -67,8 +81,8 @@ class Impulses:
             return _spread(values, prediction, marks) < _LEAST_SPREAD
 
         limits = []
-        for extreme in (0, 1):
-            is_there, distance = values == extreme, np.abs(extreme - prediction)
+        for extreme, is_there in enumerate(scattered):
+            distance = np.abs(extreme - prediction)
             rate = np.count_nonzero(is_there & is_far) / max(np.count_nonzero(distance > reach), 0.01 * values.size)
             limits.append(_limit(distance / scale, is_there, rate) if are_impulses(is_there & is_far, rate) else inf)
         # The chance that a random value would be far off.
@@ -82,17 +96,36 @@ class Impulses:
         if min(layers.shape[1:]) < _SMALLEST_SIDE:
             return np.zeros(layers.shape, bool), layers
         values = np.asarray((layers - self.low) / (self.high - self.low), np.float32)
-        is_pepper, is_salt = values == 0, values == 1
+        is_pepper, is_salt = _scattered(values == 0), _scattered(values == 1)
         is_suspect = is_pepper | is_salt
         for _ in range(_PASSES if self.random_rate else 1):
             prediction, scale = _predict(values, is_suspect)
             error = np.abs(values - prediction)
             offset = error / scale
-            is_suspect = (is_pepper & (offset > self.pepper)) | (is_salt & (offset > self.salt))
+            is_suspect = (is_pepper & (offset >= self.pepper)) | (is_salt & (offset >= self.salt))
             is_suspect |= _isolated(values, (offset > _FAR_SCALES) & (error > _FAR_JUMP))
             if self.random_rate:  # The picture's own errors have the heavy tails of Student's t with 4 degrees.
-                is_suspect |= self.random_rate * scale > (1 - self.random_rate) * 3 / 8 * (1 + offset**2 / 4) ** -2.5
+                own = (1 - self.random_rate) * 3 / 8 * (1 + offset**2 / 4) ** -2.5 / scale
+                is_suspect |= _COST_OF_MISSING * self.random_rate > own
         return is_suspect, np.where(is_suspect, self.low + (self.high - self.low) * prediction.astype(float), layers)
+
+
+def _scattered(marks: Bools) -> Bools:
+    """Those of `marks` that lie on no line or blob which is too full of them for chance, as a frame or a glint is."""
+    if not marks.any():
+        return marks
+    # The usual rate, which frames and highlights do not raise: they fill only a part of the image.
+    rate = max(np.quantile(uniform_filter(marks.astype(np.float32), 32, axes=(1, 2))[:, ::8, ::8], 0.3), 1e-3)
+    padded = np.pad(marks, [(0, 0), (_REACH, _REACH), (_REACH, _REACH)], mode="reflect")
+    places = np.flatnonzero(np.pad(marks, [(0, 0), (_REACH, _REACH), (_REACH, _REACH)]))
+    is_chance = np.ones(len(places), bool)
+    for shape in _SHAPES:
+        steps = shape[shape.any(axis=1)] @ [padded.shape[2], 1]
+        most = np.count_nonzero(bdtrc(np.arange(len(steps)), len(steps), min(1.2 * rate, 1)) > _CHANCE)
+        is_chance[is_chance] = sum(padded.take(places[is_chance] + step) for step in steps) <= most
+    is_scattered = marks.copy()
+    is_scattered[marks] = is_chance
+    return is_scattered
 
 
 def _predict(values: Array, is_suspect: Bools) -> tuple[Array, Array]:
@@ -154,12 +187,13 @@ def _spread(values: Array, prediction: Array, marks: Bools) -> float:
 
 
 def _limit(offsets: Array, is_there: Bools, rate: float) -> float:
-    """The offset beyond which most values at an extreme are impulses.
+    """The offset from which values at an extreme are best taken for impulses.
 
     Impulses strike all values at the same `rate`, however far off the extreme is. Any more than that are the picture's.
     """
     edges = np.append(0, np.geomspace(0.1, _FAR_SCALES, 24))
-    bins = np.digitize(offsets, edges, right=True)
+    bins = np.digitize(offsets, edges)
     everyone, there = (np.bincount(each.ravel(), minlength=len(edges) + 1) for each in (bins, bins[is_there]))
-    gains = np.cumsum((2 * rate * everyone - there)[::-1])[::-1]  # Impulses less others, from each bin up.
+    impulses = np.minimum(rate * everyone, there)
+    gains = np.cumsum((_COST_OF_MISSING * impulses - (there - impulses))[::-1])[::-1]  # From each bin up.
     return float(edges[gains[1:].argmax()])

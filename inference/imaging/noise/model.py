@@ -27,6 +27,7 @@ class Noise:
     # If the noise is uneven, the local floor at which it has just the spectrum.
     _usual_floor: float | None = None
     _impulses: Impulses | None = None
+    _is_from_jpeg: bool = False
 
     def __repr__(self) -> str:
         return f"Noise({self.kind!r}, sigma={self.sigma:.3g}{', clipped' if self.clipped else ''})"
