@@ -36,7 +36,7 @@ _BYTES = {
 }
 _BYTES_DEEP_IN_A_COPIED_HOLE = 400, 400  # There, a pixel brings no more than one patch with it.
 # The patch field covers the known pixels round each missing one, so in a window its bytes follow the area as well.
-_ADAPTIVE_BYTES_IN_A_WINDOW, _ADAPTIVE_BYTES_PER_WINDOW_PIXEL = (1100, 150), (380, 90)
+_ADAPTIVE_BYTES_IN_A_WINDOW, _ADAPTIVE_BYTES_PER_WINDOW_PIXEL = (900, 80), (400, 90)
 _BYTES_PER_LABEL = 32
 _COPYING = ("criminisi", "wexler", "kawai")
 

@@ -79,7 +79,7 @@ def test_only_tiles_with_holes_are_worked_on():
 
 
 def test_dense_dropout_gets_smaller_windows():
-    parts = pieces(np.random.default_rng(0).random((1024, 1024)) < 0.8, channels=(4,))
+    parts = pieces(np.random.default_rng(0).random((1024, 1024)) < 0.8, channels=(6,))
     assert len(parts) > 4
     assert sum(area_of(part.core) for part in parts) == 1024**2
     assert max(part.cost for part in parts) <= plan.allowance(512) / 2
