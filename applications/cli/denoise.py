@@ -47,6 +47,18 @@ def denoise(
     ] = None,
     flip_rate: FlipRateOption = None,
     sigma: SigmaOption = None,
+    noise: Annotated[
+        str | None,
+        typer.Option(
+            "--noise",
+            metavar="KIND",
+            help="For adaptive: white, correlated, poisson, uneven or impulse, or several joined by +.",
+        ),
+    ] = None,
+    strength: Annotated[
+        float | None,
+        typer.Option("--strength", metavar="K", help="For adaptive: times the noise found; below 1 keeps more grain."),
+    ] = None,
     coupling: Annotated[
         float | None, typer.Option("--coupling", metavar="J", help="For ising: how strongly neighbours agree.")
     ] = None,
@@ -85,7 +97,7 @@ def denoise(
     overwrite_input: OverwriteInputOption = False,
 ) -> int:
     """Remove the noise from a two-level, grey or colour IMAGE. What is not given is estimated."""
-    options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels)
+    options = given(method=method, flip_rate=flip_rate, sigma=sigma, levels=levels, noise=noise, strength=strength)
     options |= given(coupling=coupling, neighbours=neighbours, alpha=alpha)
     options |= given(edge_threshold=edge_threshold, smoothness=smoothness, scale=scale, paper=paper)
     recipe = Recipe("denoise", options, engine, given(seed=seed), tile)

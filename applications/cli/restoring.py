@@ -225,7 +225,10 @@ def with_tiles(report: dict[str, Any], summary: str, tile: int, windows: int) ->
 
 
 def _choices(done: "Restoration") -> str:
-    """What "auto" chose."""
+    """What noise was found, or what "auto" chose."""
+    if kind := done.parameters.get("noise"):
+        sigma = f", sigma {done.parameters['sigma']:.3g}" if done.parameters["sigma"] else ""
+        return f" (noise: {kind}{sigma}{', clipped' if sigma and done.parameters['clipped'] else ''})"
     shares = [
         f"{name} {done.parameters[name]['pixels']:,}"
         for name in ("adaptive", "kawai")

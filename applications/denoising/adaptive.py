@@ -26,7 +26,7 @@ from inference.imaging.field_learning.guide import ROUNDS
 from inference.imaging.layers import as_layers, originals, varied_channels
 
 # Removing noise below this share of the image's range changes nothing that one could see.
-_NEXT_TO_NOTHING = 0.007
+_NEXT_TO_NOTHING = 0.009
 # The solver finds only the step from the guide, so this leaves an error far below the noise.
 _TOLERANCE = 3e-4
 
@@ -100,7 +100,7 @@ def fit_adaptive(
         "rounds": rounds,
     }
     if sigma is None and strength and "impulse" not in found.kind:
-        _warn_if_faint(strength * found.sigma, float(colours.max()) - float(colours.min()), noise)
+        _warn_if_faint(strength * found.sigma, colours, noise)
     return Fitted(parameters, partial(_build, parameters, channels, found, estimate, has_alpha))
 
 
@@ -166,8 +166,9 @@ def _filled(image: Array, is_impulse: Bools) -> Floats:
     return np.dstack(layers)
 
 
-def _warn_if_faint(sigma: float, span: float, kind: str | None) -> None:
-    if sigma <= _NEXT_TO_NOTHING * span and kind != "none":
+def _warn_if_faint(sigma: float, colours: Array, kind: str | None) -> None:
+    span, rounding = float(colours.max()) - float(colours.min()), 0 if colours.dtype.kind == "f" else 1
+    if sigma <= max(_NEXT_TO_NOTHING * span, rounding) and kind != "none":
         advice = "let the kind be worked out" if kind else 'name its kind (noise="correlated" or "impulse", --noise)'
         warnings.warn(
             f"next to no noise was found (sigma {sigma:.2g} in a range of {span:.3g}), so the image hardly changes. "

@@ -64,8 +64,8 @@ def denoise(
         By default tiles of 512 are used for a Dask array, and where the whole image would take over about 1 GB.
         0 forbids tiles.
     **options
-        Parameters to fix by hand, such as `sigma`: see `ising_model`, `adaptive_model`, `gaussian_model` and
-        `document_model`.
+        Parameters to fix by hand, such as `sigma`, `noise` or `strength`: see `ising_model`, `adaptive_model`,
+        `gaussian_model` and `document_model`.
 
     Returns
     -------

@@ -21,6 +21,7 @@ PACKAGES = [
     "gmodels.forms",
     "gmodels.io",
     "inference",
+    "inference.imaging",
     "inference.learning",
     "inference.testing",
     "applications",

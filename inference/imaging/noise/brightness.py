@@ -129,15 +129,15 @@ class VarianceCurve:
         offset = max(3 / 8 * gain**2, 1e-4 * gain * np.ptp(span))
         return Stabiliser.for_variances(span, base + gain * (span - span[0]), self._usual_level, offset)
 
-    def free_form(self) -> Stabiliser | None:
-        """The transform for a smooth curve through the measurements; None if they are much the same."""
+    def free_form(self, least_bend: float) -> Stabiliser | None:
+        """The transform for a smooth curve through the measurements; None if they differ by less than that."""
         if len(self.levels) < 3:
             return None
         logarithms = np.log(self.variances)
         usual = np.median(np.repeat(logarithms, self.counts.astype(int)))
         bends = np.clip(logarithms - usual, -np.log(_MOST_BEND), np.log(_MOST_BEND))
         bends = gaussian_filter1d(np.interp(self.span, self.levels, bends), _TABLE / 20, mode="nearest")
-        if np.ptp(bends) < np.log(_LEAST_RISE):
+        if np.ptp(bends) < np.log(least_bend):
             return None
         return Stabiliser.for_variances(self.span, np.exp(usual + bends), self._usual_level)
 

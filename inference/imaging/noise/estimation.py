@@ -23,8 +23,12 @@ from inference.imaging.noise.white import noise_level
 _GRAIN, _TEXTURE = 0.012, 0.035
 # "Noise" that has this share of the whole image's deviation may be a texture that fills the frame.
 _FRAME_FILLING = 0.2
+# Flat blocks can be trusted if this share of their deviation is noise.
 _MOSTLY_NOISE = 0.8
+# Noise is white only if its weakest direction has this share of the deviation that the flat blocks show.
 _LEAST_AGREEMENT = 0.75
+# A variance depends on brightness if it changes by this factor. Texture alone can bend that of white noise a little.
+_LEAST_BEND, _LEAST_WHITE_BEND = 1.7, 3.0
 # Fewer impulses than this are too few to be what is wrong with the image.
 _SEVERAL = 3
 # Values and deviations must have squares that floats can hold.
@@ -124,7 +128,7 @@ class _Search:
         return FlatBlocks.of(layers, self._jpeg_step, usable)
 
     def _spectrum(self, layers: Floats, flat: FlatBlocks | None) -> Spectrum | None:
-        if flat is None or not self._may_be("correlated") or not (self.kinds or flat.are_enough()):
+        if flat is None or not self._may_be("correlated") or not (self.kinds or self._jpeg_step or flat.are_enough()):
             return _white(layers, noise_level(np.moveaxis(layers, 0, 2)))
         spectrum = flat.spectrum()
         if self.kinds:
@@ -137,11 +141,15 @@ class _Search:
         return _white(layers, sigma) if sigma > _LEAST_AGREEMENT * flat.white_level else spectrum
 
     def _by_tone_curve(self, even: Noise) -> Noise | None:
-        """Correlated noise that depends on brightness. Among textures, such a curve would only find the calmest."""
-        if even._spectrum is None or even._spectrum.is_white or self._flat is None:
+        """Noise that depends on brightness in any other way. Among textures, a curve would only find the calmest."""
+        if even._spectrum is None or self._flat is None:
             return None
-        is_clear = self.kinds or self._jpeg_step or self._flat.noise_share > _MOSTLY_NOISE
-        stabiliser = self._curve.free_form() if is_clear else None
+        if not even._spectrum.is_white:
+            is_clear = self.kinds or self._flat.noise_share > _MOSTLY_NOISE
+            stabiliser = self._curve.free_form(_LEAST_BEND) if is_clear else None
+        else:
+            is_clear = even.sigma > 2 * _GRAIN * np.ptp(self.layers)
+            stabiliser = self._curve.clear_of(self.limits).free_form(_LEAST_WHITE_BEND) if is_clear else None
         return self._stabilised(stabiliser, self.limits) if stabiliser else None
 
     def _counts(self) -> Noise | None:

@@ -25,6 +25,7 @@ _LEAST_RATE = 2e-3
 # A lens passes more than this share of a star or a glint on to the pixels beside it.
 _LEAST_SPREAD = 0.04
 _LEAST_SCALE = 0.004
+_NEAR = 0.1
 # Short lines, long lines and a square, as steps from their middle. One is a part of the picture if impulses would
 # make it as full only by this chance.
 _REACH, _CHANCE = 16, 1e-7
@@ -82,9 +83,11 @@ class Impulses:
 
         limits = []
         for extreme, is_there in enumerate(scattered):
-            distance = np.abs(extreme - prediction)
+            distance, is_near = np.abs(extreme - prediction), (np.abs(extreme - values) < _NEAR) & ~is_extreme
             rate = np.count_nonzero(is_there & is_far) / max(np.count_nonzero(distance > reach), 0.01 * values.size)
-            limits.append(_limit(distance / scale, is_there, rate) if are_impulses(is_there & is_far, rate) else inf)
+            limits.append(
+                _limit(distance / scale, is_there, is_near, rate) if are_impulses(is_there & is_far, rate) else inf
+            )
         # The chance that a random value would be far off.
         room = np.mean(np.maximum(prediction - reach, 0) + np.maximum(1 - prediction - reach, 0))
         rate = min(float(np.mean(is_far & ~is_extreme) / max(room, 0.01)), 0.5)
@@ -186,14 +189,17 @@ def _spread(values: Array, prediction: Array, marks: Bools) -> float:
     return float(np.median(beside.mean(axis=1) - further.mean(axis=1)))
 
 
-def _limit(offsets: Array, is_there: Bools, rate: float) -> float:
+def _limit(offsets: Array, is_there: Bools, is_near: Bools, rate: float) -> float:
     """The offset from which values at an extreme are best taken for impulses.
 
-    Impulses strike all values at the same `rate`, however far off the extreme is. Any more than that are the picture's.
+    Impulses strike all values at the same `rate`, however far off the extreme is. Any more than that are the picture's,
+    if it also has values that are as far off and only near the extreme.
     """
     edges = np.append(0, np.geomspace(0.1, _FAR_SCALES, 24))
     bins = np.digitize(offsets, edges)
-    everyone, there = (np.bincount(each.ravel(), minlength=len(edges) + 1) for each in (bins, bins[is_there]))
-    impulses = np.minimum(rate * everyone, there)
-    gains = np.cumsum((_COST_OF_MISSING * impulses - (there - impulses))[::-1])[::-1]  # From each bin up.
+    everyone, there, near = (
+        np.bincount(bins[marks].ravel(), minlength=len(edges) + 1) for marks in (..., is_there, is_near)
+    )
+    own = np.clip(there - rate * everyone, 0, near)
+    gains = np.cumsum((_COST_OF_MISSING * (there - own) - own)[::-1])[::-1]  # From each bin up.
     return float(edges[gains[1:].argmax()])

@@ -1,7 +1,8 @@
 """Signs that an image has been through JPEG, read from its pixels, so that the file it came in does not matter."""
 
 import numpy as np
-from scipy.fft import dctn
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dct, dctn
 
 from gmodels._arrays import Array, Floats
 
@@ -14,7 +15,7 @@ _STEPS = np.arange(3, 100, dtype=np.float32)
 _FEWEST_COEFFICIENTS, _MOST_COEFFICIENTS = 30, 1000
 # On the multiples of a step, the mean cosine of their phase is 1. For any other image it is near 0.
 _LEAST_AGREEMENT = 0.6
-_MOST_SIDE = 1024
+_MOST_SIDE, _BLOCKS_TO_ALIGN = 1024, 48
 
 
 def quantisation_step(layers: Array, white: float) -> float:
@@ -28,20 +29,24 @@ def quantisation_step(layers: Array, white: float) -> float:
     if np.ptp(part) > 256:
         return 0.0
     luma = part[0] if len(layers) == 1 else np.einsum("c,chw->hw", _LUMA, part)
-    found = []
-    for top, left in {(0, 0), (_first_border(luma), _first_border(luma.T))}:
-        down, across = (luma.shape[0] - top) // _SIDE, (luma.shape[1] - left) // _SIDE
-        blocks = luma[top : top + down * _SIDE, left : left + across * _SIDE].reshape(down, _SIDE, across, _SIDE)
-        cosines = dctn(blocks, axes=(1, 3), norm="ortho")
-        found.append(np.median([_step_of(cosines[:, row, :, column].ravel()) for row, column in _FREQUENCIES]))
-    return float(max(found)) * white / 255
+    top, left = _first_block(luma)
+    down, across = (luma.shape[0] - top) // _SIDE, (luma.shape[1] - left) // _SIDE
+    blocks = luma[top : top + down * _SIDE, left : left + across * _SIDE].reshape(down, _SIDE, across, _SIDE)
+    cosines = dctn(blocks, axes=(1, 3), norm="ortho")
+    return (
+        float(np.median([_step_of(cosines[:, row, :, column].ravel()) for row, column in _FREQUENCIES])) * white / 255
+    )
 
 
-def _first_border(luma: Floats) -> int:
-    """The row at which the first whole block starts. Small jumps are largest across borders; edges are capped."""
-    jumps = np.abs(np.diff(luma, axis=0))
-    by_row = np.minimum(jumps, 4 * np.median(jumps) + 2).mean(axis=1)
-    return int(np.argmax([by_row[(phase - 1) % _SIDE :: _SIDE].mean() for phase in range(_SIDE)]))
+def _first_block(luma: Floats) -> tuple[int, int]:
+    """The corner of the first whole block, in an image that may have been cropped: there, most coefficients are 0."""
+    waves, zeros = dct(np.eye(_SIDE), axis=0, norm="ortho"), np.zeros((_SIDE, _SIDE))
+    down, across = (min(side // _SIDE - 1, _BLOCKS_TO_ALIGN) for side in luma.shape)
+    part = luma[: (down + 1) * _SIDE - 1, : (across + 1) * _SIDE - 1]
+    for row, column in _FREQUENCIES:
+        coefficients = sliding_window_view(sliding_window_view(part, _SIDE, 0) @ waves[row], _SIDE, 1) @ waves[column]
+        zeros += (np.abs(coefficients) < 0.7).reshape(down, _SIDE, across, _SIDE).sum(axis=(0, 2))
+    return divmod(int(zeros.argmax()), _SIDE)
 
 
 def _step_of(coefficients: Floats) -> float:
