@@ -28,7 +28,7 @@ from inference.imaging.layers import as_layers, originals, varied_channels
 # Removing noise below this share of the image's range changes nothing that one could see.
 _NEXT_TO_NOTHING = 0.009
 # The solver finds only the step from the guide, so this leaves an error far below the noise.
-_TOLERANCE = 3e-4
+_TOLERANCE = 3e-3
 
 
 def adaptive_model(

@@ -19,9 +19,9 @@ from inference.imaging.noise.estimation import estimate_noise
 from inference.imaging.noisy_image import NoisyImage, checked_layers
 
 _SIDE, _MEMBERS, _STEP, _NEAREST = 6, 64, 4, 16
-# The floor, as a share of the noise's covariance; and the prior's weight, which makes up for the detail that a guide
-# has lost. A guide that `NoisyImage` made under white noise deserves the most trust.
-_TRUSTING, _WARY = (0.005, 0.45), (0.04, 0.65)
+# The floor, as a share of the noise's covariance, and the prior's weight. Where the image is flat, the answer keeps
+# floor / (floor + weight) of the noise: a little of a camera's grain is left, which keeps skin from looking waxy.
+_UNDER_WHITE_NOISE, _UNDER_CORRELATED_NOISE, _ON_ITS_OWN = (0.005, 0.45), (0.06, 0.75), (0.04, 0.65)
 # By default, a guide is taken to be right to within this share of its range.
 _USUAL_ERROR = 0.02
 
@@ -68,9 +68,11 @@ def patch_field(
     variables, levels = checked_layers(x, guide, noisy._shape if noisy else None)
     if sigma is not None and (noisy or not 0 < sigma < inf):
         raise ValueError("give either sigma or noisy, not both" if noisy else f"sigma must be positive, not {sigma!r}")
-    floor, weight = _TRUSTING if noisy and noisy._spectrum.is_white else _WARY
-    weight *= noisy._confidence if noisy else 1
-    if noisy is None:
+    if noisy:
+        floor, weight = _UNDER_WHITE_NOISE if noisy._spectrum.is_white else _UNDER_CORRELATED_NOISE
+        weight *= noisy._confidence
+    else:
+        floor, weight = _ON_ITS_OWN
         sigma = sigma or _USUAL_ERROR * (float(np.ptp(levels)) or float(np.abs(levels).max()) or 1.0)
         noisy = NoisyImage(guide, estimate_noise(guide, sigma=sigma, clipped=False))
 

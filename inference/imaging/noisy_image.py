@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter
 
-from gmodels import Factor, GaussianStencil, ModelError
+from gmodels import Factor, GaussianStencil, GaussianUnary, ModelError
 from gmodels._arrays import Array, Bools, Floats, Ints, as_ids
 from inference.imaging.field_learning.guide import ROUNDS, learn_guide
 from inference.imaging.field_learning.pooling import patch_covariances
@@ -23,12 +23,12 @@ _LEAST_VARIANCE = 1e-3
 _QUIET = 0.3
 # Up to so many deviations from the middle of the image, float32 has enough digits.
 _SINGLE_PRECISION_RANGE = 1e4
-_WHITE_SCALES, _CORRELATED_SCALES = 2, 4
+_WHITE_SCALES, _CORRELATED_SCALES = 2, 3
 # Correlated noise is the same Gaussian on every patch of this shape.
-_NOISE_PATCH = (6, 6)
+_NOISE_PATCH = (4, 4)
 # A prior that is learnt from the data fits it too well. These are the true errors' variances over the model's, on
 # photographs; the noise factor and the prior are both that much weaker, which leaves their mean as it is.
-_OVERCONFIDENCE, _OVERCONFIDENCE_AFTER_JPEG = 2.1, 3.4
+_OVERCONFIDENCE = {"white": 2.1, "correlated": 1.5, "jpeg": 3.2}
 
 
 class NoisyImage:
@@ -88,7 +88,8 @@ class NoisyImage:
             shares = self._clipping.variance_share(levels, self._deviations)
             variance = variance * shares.mean(axis=0)
         self._variance = variance
-        self._confidence = 1 / (_OVERCONFIDENCE_AFTER_JPEG if noise._is_from_jpeg else _OVERCONFIDENCE)
+        source = "jpeg" if noise._is_from_jpeg else "white" if self._spectrum.is_white else "correlated"
+        self._confidence = 1 / _OVERCONFIDENCE[source]
 
     def guide(self, rounds: int = ROUNDS) -> Floats:
         """A first estimate of the clean image, after 1, 2 or 3 `rounds` of learning from similar patches."""
@@ -106,14 +107,13 @@ class NoisyImage:
         """
         variables, levels = checked_layers(x, guide, self._shape)
         means, slope = self._expected(levels)
+        data, basis = levels + (self._values - means) / slope, self._spectrum.basis
+        scale = slope * np.sqrt(self._confidence / self._variance) * ~self._is_impulse
+        if self._spectrum.is_white:
+            return GaussianUnary(variables, data, (scale / self._spectrum.deviation) ** 2)
         offsets, precision = self._precision()
         return GaussianStencil(
-            variables,
-            offsets,
-            precision[..., None, None],
-            mean=levels + (self._values - means) / slope,
-            scale=slope * np.sqrt(self._confidence / self._variance) * ~self._is_impulse,
-            channel_basis=self._spectrum.basis,
+            variables, offsets, precision[..., None, None], mean=data, scale=scale, channel_basis=basis
         )
 
     @property
@@ -133,8 +133,6 @@ class NoisyImage:
 
     def _precision(self) -> tuple[Ints, Floats]:
         """A stationary stencil for each axis: the inverse covariance of a patch, averaged over its places."""
-        if self._spectrum.is_white:
-            return np.zeros((1, 2), np.int64), np.ones((1, 1))
         inverses = np.linalg.inv(patch_covariances(self._spectrum.autocovariance(), _NOISE_PATCH))
         offsets, places = forward_offsets(_NOISE_PATCH), np.indices(_NOISE_PATCH).reshape(2, -1).T
         is_step = (places - places[:, None] == offsets[:, None, None]).all(axis=3)

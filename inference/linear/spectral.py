@@ -11,6 +11,7 @@ from scipy import fft
 from gmodels._arrays import Array, Floats, Ints
 from gmodels.forms import Stencil
 from gmodels.forms.gaussian_terms import StencilTerm, Terms
+from inference._threads import thread_count
 
 # Averages are taken over about this many sites along each axis.
 _SAMPLED_SITES = 48
@@ -70,9 +71,11 @@ class Spectral:
         if self._basis is not None:
             image = np.einsum("ca,c...->a...", self._basis, image)
         axes = range(1, image.ndim)
-        image = fft.dctn(image, s=self._lengths, axes=axes, norm="ortho", overwrite_x=True)
+        image = fft.dctn(image, s=self._lengths, axes=axes, norm="ortho", overwrite_x=True, workers=thread_count())
         image *= self._inverse
-        image = fft.idctn(image, axes=axes, norm="ortho", overwrite_x=True)[tuple(map(slice, self._shape))]
+        image = fft.idctn(image, axes=axes, norm="ortho", overwrite_x=True, workers=thread_count())[
+            tuple(map(slice, self._shape))
+        ]
         if self._basis is not None:
             image = np.einsum("ca,a...->c...", self._basis, image)
         if self._rows is None:

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from scipy.ndimage import maximum_filter
 
 from gmodels._arrays import Array, Bools, Ints
-from gmodels._jit import vector_kernel
+from gmodels._jit import inline_kernel, vector_kernel
 from inference._lanes import LANES, load, minus, plus_product, spread, store
 from inference._threads import in_parallel, in_stretches, thread_count
 
@@ -60,8 +60,12 @@ class Groups:
         Groups from blocks that are a whole block apart share no pixel, so those run together. The order of the sums
         at a pixel does not depend on the number of threads.
         """
-        side = 3 * self.window // 2 + max(self.patch) + LANES  # At a border, the whole window lies to one side.
-        rows, columns = (place // side for place in np.divmod(self.members[:, 0], self.stride))
+        # Blocks are of one size and even in number, which shares the work evenly. None is narrower than a group.
+        counts = (max(length // (self.window + max(self.patch) + LANES) // 2 * 2, 1) for length in self.shape)
+        places = np.divmod(self.members[:, 0], self.stride)
+        rows, columns = (
+            place * count // length for place, count, length in zip(places, counts, self.shape, strict=True)
+        )
         order = np.lexsort((columns, rows))
         blocks = np.split(order, np.flatnonzero(np.diff(rows[order]) | np.diff(columns[order])) + 1)
         batch = _BLOCKS_AT_ONCE * thread_count()
@@ -125,6 +129,7 @@ def _search(
     distances = np.zeros((rows + 1) * window, np.float32)
     keys = distances.view(np.int32)[: rows * window]  # Floats that are not negative are in the order of their bits.
     shortlist, excluded = np.empty(len(keys) + 1, np.int32), np.arange(len(keys)).astype(np.int32)
+    is_low = np.empty(len(keys), np.uint8)
     for place in range(len(keys)):
         if place % window >= columns:
             excluded[place] |= _FARTHEST & ~_PLACE_MASK
@@ -140,7 +145,7 @@ def _search(
             keys[place] = keys[place] & (_FARTHEST & ~_PLACE_MASK) | excluded[place]
         own = (row - top) * window + column - left
         keys[own] = own - _PLACE_MASK - 1
-        _sort_smallest(keys, shortlist, found[group])
+        _sort_smallest(keys, is_low, shortlist, found[group])
         for rank in range(found.shape[1]):
             down, across = divmod(np.uint32(found[group, rank] & _PLACE_MASK), np.uint32(window))
             found[group, rank] = corner + down * stride + across
@@ -183,31 +188,34 @@ def _measure(
 
 
 @vector_kernel
-def _sort_smallest(keys: Ints, shortlist: Ints, smallest: Ints) -> None:
+def _sort_smallest(keys: Ints, is_low: Array, shortlist: Ints, smallest: Ints) -> None:
     """Fill `smallest` with the least of the distinct `keys`, in order: by counting, which vectors do well."""
     low, high = -_PLACE_MASK - 2, _FARTHEST
     count = len(keys)
     while count > len(smallest) + LANES // 2:
         middle = (low + high) // 2
-        below = _count_up_to(keys, np.int32(middle))
+        below = _count_up_to(keys, len(keys), np.int32(middle))
         if below < len(smallest):
             low = middle
         else:
             high, count = middle, below
-    filled = np.uint64(0)
-    for key in keys:
-        shortlist[filled] = key
-        filled += np.uint64(key <= high)
-    kept = shortlist[:count]
-    for key in kept:
-        rank = _count_up_to(kept, key) - 1
-        if rank < len(smallest):
-            smallest[rank] = key
-
-
-@vector_kernel
-def _count_up_to(keys: Ints, limit: np.int32) -> int:
-    count = np.int32(0)
     for place in range(len(keys)):
+        is_low[place] = keys[place] <= high
+    filled, words = np.uint64(0), is_low.view(np.uint64)
+    for word in range(len(words)):  # Few keys are low, so they are looked for eight at a time.
+        if words[word]:
+            for place in range(np.uint64(8 * word), np.uint64(8 * word + 8)):
+                shortlist[filled] = keys[place]
+                filled += is_low[place]
+    for place in range(count):
+        rank = _count_up_to(shortlist, count, shortlist[place]) - 1
+        if rank < len(smallest):
+            smallest[rank] = shortlist[place]
+
+
+@inline_kernel
+def _count_up_to(keys: Ints, length: int, limit: np.int32) -> int:
+    count = np.int32(0)
+    for place in range(length):
         count = np.int32(count + np.int32(keys[place] <= limit))
     return int(count)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.fft import dctn, idctn
 
 from gmodels._arrays import Array
+from inference._threads import thread_count
 from inference.imaging.field_learning.groups import WIDE_WINDOW, find_groups
 from inference.imaging.field_learning.pooling import pool_guided, pool_unguided
 from inference.imaging.noise.spectrum import Spectrum
@@ -40,8 +41,11 @@ class Round:
 
 # Large patches can be matched through heavy noise; small ones keep more detail, once there is a good guide.
 _FIRST = Round(side=9, members=16, step=4)
-_GREY = Round(side=7, members=48, step=6), Round(side=6, members=64, step=6, shrinkage=0.7, guided_mean=True)
-_COLOUR = _GREY[0], Round(side=4, members=64, step=3, shrinkage=0.7, joint=True, guided_mean=True)
+_GREY = Round(side=8, members=48, step=8), Round(side=6, members=64, step=6, shrinkage=0.7, guided_mean=True)
+_COLOUR = (
+    Round(side=6, members=32, step=6),
+    Round(side=4, members=64, step=4, shrinkage=0.7, joint=True, guided_mean=True),
+)
 ROUNDS = 1 + len(_GREY)
 # Groups start on a grid. A window that starts on it too has the same groups as the whole image, at two scales.
 PATCH_GRID = 2 * lcm(*(each.step for each in (_FIRST, *_GREY, *_COLOUR)))
@@ -51,7 +55,7 @@ _FEEDBACK = 0.15
 _HANDOVER = 0.15, 0.55
 _SMALLEST_SIDE = 24
 # The first round has no guide to have kept noise, so it takes only this power of a spectrum's margin.
-_FIRST_MARGIN = 0.6
+_FIRST_MARGIN = 0.7
 
 
 def learn_guide(noisy: Array, variance: Array, spectrum: Spectrum, *, rounds: int = ROUNDS, scales: int = 1) -> Array:
@@ -60,7 +64,7 @@ def learn_guide(noisy: Array, variance: Array, spectrum: Spectrum, *, rounds: in
     if scales > 1 and min(noisy.shape[1:]) >= 2 * _SMALLEST_SIDE:
         height, width = (side // 2 for side in variance.shape)
         halved = variance[: 2 * height, : 2 * width].reshape(height, 2, width, 2).mean(axis=(1, 3))
-        small = idctn(_cosines(noisy)[:, :height, :width], axes=(1, 2), norm="ortho")
+        small = idctn(_cosines(noisy)[:, :height, :width], axes=(1, 2), norm="ortho", workers=thread_count())
         coarse = _cosines(learn_guide(small, halved, spectrum.halved(), rounds=rounds, scales=scales - 1))
 
     autocovariance = spectrum.autocovariance()
@@ -82,7 +86,7 @@ def with_feedback(guide: Array, noisy: Array) -> Array:
 
 
 def _cosines(layers: Array) -> Array:
-    return np.asarray(dctn(layers, axes=(1, 2), norm="ortho"))
+    return np.asarray(dctn(layers, axes=(1, 2), norm="ortho", workers=thread_count()))
 
 
 def _with_coarse(estimate: Array, coarse: Array | None) -> Array:
@@ -92,4 +96,4 @@ def _with_coarse(estimate: Array, coarse: Array | None) -> Array:
     frequency = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width)
     low = cosines[:, :height, :width]
     low += np.interp(frequency, _HANDOVER, [1, 0]) * (coarse - low)
-    return np.asarray(idctn(cosines, axes=(1, 2), norm="ortho", overwrite_x=True))
+    return np.asarray(idctn(cosines, axes=(1, 2), norm="ortho", workers=thread_count(), overwrite_x=True))

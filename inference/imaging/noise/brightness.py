@@ -23,7 +23,7 @@ _CLEAR_OF_LIMITS = 2.2
 # A line is believed if it rises by this factor, and typically misses the measurements by less than this share.
 _LEAST_RISE, _MOST_MISFIT = 1.7, 0.2
 # A level with no flat blocks seems noisier than it is, so a free curve stays within this factor of its usual variance.
-_MOST_BEND = 4.0
+_MOST_BEND = 8.0
 _TABLE = 512
 
 

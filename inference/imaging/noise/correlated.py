@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy.fft import idctn
+from scipy.special import chdtri
 
-from gmodels._arrays import Array, Bools, Floats, Ints
+from gmodels._arrays import Array, Bools, Floats
 from inference.imaging.noise.blocks import Blocks
 from inference.imaging.noise.spectrum import Spectrum
 
@@ -32,16 +33,16 @@ _FLOOR_QUANTILE, _NEAR_FLOOR = 0.02, 2.0
 # step a block is flat, and up to the second it holds noise, however that looks.
 _JPEG_FLAT, _JPEG_NOISE = 0.8, 0.8
 # So it does up to this share of the image's range, where a mistake costs little.
-_FAINT = 0.011
+_FAINT = 0.013
 # Colour has little fine detail, and cameras smooth it unevenly. So it is measured at a high quantile, on this share of
 # the blocks; or on the second share after JPEG.
-_COLOUR_QUANTILE, _COLOUR_SHARE, _JPEG_COLOUR_SHARE = 0.75, 0.2, 0.6
+_COLOUR_QUANTILE, _COLOUR_SHARE, _JPEG_COLOUR_SHARE = 0.95, 0.1, 0.5
 # For the lowest bands: the most that noise rises into each from the next, in logarithms, over the rise just above.
-_BRIGHTNESS_LEVELLING, _COLOUR_LEVELLING = (0.6, 0.6, 0.6, 0.7, 1.3, 1.8), (1.0, 1.0)
+_BRIGHTNESS_LEVELLING, _COLOUR_LEVELLING = (0.0, 0.0, 0.3, 0.5, 1.3, 1.8), (1.5, 1.5)
 
 # The share of the flat blocks' deviation that is noise, as found on photographs with known noise: by the coherence of
 # their gradients, by how many of all blocks they are, and by their colour's deviation over their brightness's.
-_SHARE_BY_COHERENCE = (0.19, 0.25, 0.3, 0.4, 0.5), (1.0, 0.8, 0.62, 0.3, 0.15)
+_SHARE_BY_COHERENCE = (0.21, 0.25, 0.3, 0.4, 0.5), (1.0, 0.85, 0.62, 0.3, 0.15)
 _SHARE_BY_FLATNESS = (0.04, 0.2), (0.45, 1.0)
 _SHARE_BY_COLOUR = (0.25, 0.8), (0.25, 1.0)
 # Pure noise has its median this far above the floor, and texture that far. Only in between does colour come to count.
@@ -55,7 +56,7 @@ _MOST_RISE, _MOST_KURTOSIS = 6.0, 3.8
 _LEAST_DENSITY = 0.01
 # A guide keeps some of the noise that is spread over many pixels, which then passes for detail. To make up for that,
 # such noise's variance is overstated, by a margin that follows its spectral flatness.
-_MARGIN_BY_FLATNESS = (0.55, 1.0), (2.6, 1.0)
+_MARGIN_BY_FLATNESS = (0.45, 0.65, 1.0), (3.7, 2.4, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,9 +190,10 @@ def _pixels(cosines: Floats) -> Floats:
 
 
 def _typical(cosines: Floats, quantile: float) -> Floats:
-    """A quantile of each band's energy over the blocks, less the bias that the median of a few squares has."""
-    freedom: Ints = _IN_BAND.sum(axis=0)
-    return np.asarray(np.quantile(_band_means(cosines**2), quantile, axis=0) / (1 - 2 / (9 * freedom)) ** 3 + _TINY)
+    """A quantile of each band's energy over the blocks, over that quantile for noise of variance 1."""
+    freedom = _IN_BAND.sum(axis=0)
+    expected = chdtri(freedom, 1 - quantile) / freedom
+    return np.asarray(np.quantile(_band_means(cosines**2), quantile, axis=0) / expected + _TINY)
 
 
 def _levelled(densities: Floats, levelling: tuple[float, ...]) -> Floats:

@@ -25,6 +25,8 @@ _GRAIN, _TEXTURE = 0.012, 0.035
 _FRAME_FILLING = 0.2
 # Flat blocks can be trusted if this share of their deviation is noise.
 _MOSTLY_NOISE = 0.8
+# Every level is likely to have flat blocks if this share of all blocks are flat.
+_MANY_FLAT = 0.15
 # Noise is white only if its weakest direction has this share of the deviation that the flat blocks show.
 _LEAST_AGREEMENT = 0.75
 # A variance depends on brightness if it changes by this factor. Texture alone can bend that of white noise a little.
@@ -145,7 +147,7 @@ class _Search:
         if even._spectrum is None or self._flat is None:
             return None
         if not even._spectrum.is_white:
-            is_clear = self.kinds or self._flat.noise_share > _MOSTLY_NOISE
+            is_clear = self.kinds or self._jpeg_step or self._flat.share > _MANY_FLAT
             stabiliser = self._curve.free_form(_LEAST_BEND) if is_clear else None
         else:
             is_clear = even.sigma > 2 * _GRAIN * np.ptp(self.layers)
