@@ -188,7 +188,7 @@ def _measure(
 
 
 @vector_kernel
-def _sort_smallest(keys: Ints, is_low: Array, shortlist: Ints, smallest: Ints) -> None:
+def _sort_smallest(keys: Array, is_low: Array, shortlist: Array, smallest: Ints) -> None:
     """Fill `smallest` with the least of the distinct `keys`, in order: by counting, which vectors do well."""
     low, high = -_PLACE_MASK - 2, _FARTHEST
     count = len(keys)
@@ -214,7 +214,7 @@ def _sort_smallest(keys: Ints, is_low: Array, shortlist: Ints, smallest: Ints) -
 
 
 @inline_kernel
-def _count_up_to(keys: Ints, length: int, limit: np.int32) -> int:
+def _count_up_to(keys: Array, length: int, limit: np.int32) -> int:
     count = np.int32(0)
     for place in range(length):
         count = np.int32(count + np.int32(keys[place] <= limit))

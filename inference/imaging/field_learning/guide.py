@@ -82,7 +82,7 @@ def learn_guide(noisy: Array, variance: Array, spectrum: Spectrum, *, rounds: in
 
 def with_feedback(guide: Array, noisy: Array) -> Array:
     """The image on which to match patches."""
-    return guide + _FEEDBACK * (noisy - guide)
+    return np.asarray(guide + _FEEDBACK * (noisy - guide))
 
 
 def _cosines(layers: Array) -> Array:

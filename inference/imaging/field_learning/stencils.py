@@ -105,7 +105,8 @@ def forward_offsets(patch: tuple[int, int]) -> Ints:
     """Zero, and then the steps from a pixel to a later one in its patch, in row-major order."""
     rows, columns = patch
     span = 2 * columns - 1
-    return np.transpose(np.divmod(np.arange(columns - 1, rows * span), span)) - [0, columns - 1]
+    down, across = np.divmod(np.arange(columns - 1, rows * span), span)
+    return np.column_stack([down, across - (columns - 1)])
 
 
 def _factor_weights(groups: Groups, nearest: int, wanted: Bools | None) -> tuple[Array, Bools]:

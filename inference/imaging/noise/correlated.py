@@ -37,6 +37,8 @@ _FAINT = 0.013
 # Colour has little fine detail, and cameras smooth it unevenly. So it is measured at a high quantile, on this share of
 # the blocks; or on the second share after JPEG.
 _COLOUR_QUANTILE, _COLOUR_SHARE, _JPEG_COLOUR_SHARE = 0.95, 0.1, 0.5
+# Further above the median than this, that quantile has found edges between colours of one brightness.
+_MOST_OVER_MEDIAN = 2.0
 # For the lowest bands: the most that noise rises into each from the next, in logarithms, over the rise just above.
 _BRIGHTNESS_LEVELLING, _COLOUR_LEVELLING = (0.0, 0.0, 0.3, 0.5, 1.3, 1.8), (1.5, 1.5)
 
@@ -144,7 +146,7 @@ class FlatBlocks:
         brightness = np.median(_band_means(self.flat[0] ** 2), axis=0)
         if brightness[0] < _MOST_RISE * brightness[_COARSE.stop] or self.has_colour_noise():
             return False
-        squares = _pixels(self.flat[0] * _FREQUENCIES * (_BANDS >= _MIDDLE.start)) ** 2
+        squares = _pixels(self.flat[0] * _FREQUENCIES * (_MIDDLE.start <= _BANDS)) ** 2
         squares /= squares.mean(axis=(1, 2), keepdims=True) + _TINY
         return bool(np.median((squares**2).mean(axis=(1, 2))) > _MOST_KURTOSIS)
 
@@ -160,9 +162,9 @@ class FlatBlocks:
         brightness = self.calm[0] * (_BANDS >= 0)
         for colour in self.calm[1:]:  # In a block, the picture's colour mostly follows its brightness.
             slopes = (colour * brightness).sum(axis=1) / ((brightness**2).sum(axis=1) + _TINY)
-            found.append(
-                _levelled(_typical(colour - slopes[:, None] * brightness, _COLOUR_QUANTILE), _COLOUR_LEVELLING)
-            )
+            rest = colour - slopes[:, None] * brightness
+            limit = np.maximum(_MOST_OVER_MEDIAN * _typical(rest, 0.5), self.surely_noise**2)
+            found.append(_levelled(np.minimum(_typical(rest, _COLOUR_QUANTILE), limit), _COLOUR_LEVELLING))
         return np.array(found)
 
     @cached_property

@@ -147,10 +147,10 @@ class _Search:
         if even._spectrum is None or self._flat is None:
             return None
         if not even._spectrum.is_white:
-            is_clear = self.kinds or self._jpeg_step or self._flat.share > _MANY_FLAT
+            is_clear = bool(self.kinds or self._jpeg_step or self._flat.share > _MANY_FLAT)
             stabiliser = self._curve.free_form(_LEAST_BEND) if is_clear else None
         else:
-            is_clear = even.sigma > 2 * _GRAIN * np.ptp(self.layers)
+            is_clear = bool(even.sigma > 2 * _GRAIN * np.ptp(self.layers))
             stabiliser = self._curve.clear_of(self.limits).free_form(_LEAST_WHITE_BEND) if is_clear else None
         return self._stabilised(stabiliser, self.limits) if stabiliser else None
 

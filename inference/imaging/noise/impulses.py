@@ -19,7 +19,8 @@ from gmodels._jit import kernel
 # A value that is off by this many local scales, and by this jump, is far off.
 _FAR_SCALES, _FAR_JUMP = 6.0, 0.2
 # It is isolated if it also lies beyond all its neighbours, by this many times their own range.
-_ISOLATION = 3.0
+# Less will do at an extreme that is known to have impulses.
+_ISOLATION, _ISOLATION_IF_LIKELY = 3.0, 0.7
 # At lower rates than this, values that are far off are the glints and specks of the picture, unless they are isolated.
 _LEAST_RATE = 2e-3
 # A lens passes more than this share of a star or a glint on to the pixels beside it.
@@ -50,7 +51,7 @@ class Impulses:
     Attributes
     ----------
     pepper, salt : float
-        A value at `low`, or at `high`, is an impulse if it is off by at least so many local scales. Infinite if none is.
+        A value at `low`, or at `high`, is an impulse if it is off by at least so many local scales, which may be inf.
     random_rate : float
         The share of the values that were replaced by random ones.
     """
@@ -84,7 +85,7 @@ class Impulses:
         limits = []
         for extreme, is_there in enumerate(scattered):
             distance, is_near = np.abs(extreme - prediction), (np.abs(extreme - values) < _NEAR) & ~is_extreme
-            rate = np.count_nonzero(is_there & is_far) / max(np.count_nonzero(distance > reach), 0.01 * values.size)
+            rate = float(np.mean(is_there & is_far)) / max(float(np.mean(distance > reach)), 0.01)
             limits.append(
                 _limit(distance / scale, is_there, is_near, rate) if are_impulses(is_there & is_far, rate) else inf
             )
@@ -107,6 +108,8 @@ class Impulses:
             offset = error / scale
             is_suspect = (is_pepper & (offset >= self.pepper)) | (is_salt & (offset >= self.salt))
             is_suspect |= _isolated(values, (offset > _FAR_SCALES) & (error > _FAR_JUMP))
+            is_likely = (is_pepper & (self.pepper < inf)) | (is_salt & (self.salt < inf))
+            is_suspect |= _isolated(values, is_likely & ~is_suspect & (error > _FAR_JUMP), _ISOLATION_IF_LIKELY)
             if self.random_rate:  # The picture's own errors have the heavy tails of Student's t with 4 degrees.
                 own = (1 - self.random_rate) * 3 / 8 * (1 + offset**2 / 4) ** -2.5 / scale
                 is_suspect |= _COST_OF_MISSING * self.random_rate > own
@@ -125,7 +128,9 @@ def _scattered(marks: Bools) -> Bools:
     for shape in _SHAPES:
         steps = shape[shape.any(axis=1)] @ [padded.shape[2], 1]
         most = np.count_nonzero(bdtrc(np.arange(len(steps)), len(steps), min(1.2 * rate, 1)) > _CHANCE)
-        is_chance[is_chance] = sum(padded.take(places[is_chance] + step) for step in steps) <= most
+        is_chance[is_chance] = sum(padded.take(places[is_chance] + step) for step in steps) <= max(
+            most, len(steps) // 3
+        )
     is_scattered = marks.copy()
     is_scattered[marks] = is_chance
     return is_scattered
@@ -170,11 +175,11 @@ def _surroundings(values: Array, marks: Bools) -> Array:
     return np.asarray(sliding_window_view(padded, (5, 5), axis=(1, 2))[marks])
 
 
-def _isolated(values: Array, is_far: Bools) -> Bools:
+def _isolated(values: Array, is_far: Bools, isolation: float = _ISOLATION) -> Bools:
     ring = np.delete(_surroundings(values, is_far)[:, 1:4, 1:4].reshape(-1, 9), 4, axis=1)
     lowest, highest, own = ring.min(axis=1), ring.max(axis=1), values[is_far]
     is_isolated = is_far.copy()
-    is_isolated[is_far] = np.maximum(own - highest, lowest - own) > _ISOLATION * (highest - lowest)
+    is_isolated[is_far] = np.maximum(own - highest, lowest - own) > isolation * (highest - lowest)
     return is_isolated
 
 

@@ -21,7 +21,7 @@ def local_floor(layers: Array, axes: Floats) -> Floats:
     for axis in (1, 2):
         detail = ndimage.correlate1d(detail, np.array([1, -2, 1]) / 6**0.5, axis)
     energy = ndimage.uniform_filter(detail**2, _AVERAGE, axes=(1, 2)).min(axis=0)
-    return np.maximum(ndimage.uniform_filter(ndimage.grey_opening(energy, _NARROWEST), _AVERAGE), 0)
+    return np.asarray(ndimage.uniform_filter(ndimage.grey_opening(energy, _NARROWEST), _AVERAGE).clip(0))
 
 
 def noise_floor(layers: Array, spectrum: Spectrum) -> Floats:
