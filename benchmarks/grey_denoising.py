@@ -1,6 +1,7 @@
 """Blind `adaptive` denoising against BM3D given the true sigma, and scikit-image's methods tuned on the truth.
 
-With the argument ``quick``, it runs on crops of two images. With ``speed``, it only measures time and memory.
+With the argument ``quick``, it runs on crops of two images. With ``speed``, it only measures time and memory. With
+``ours``, it only scores our own method.
 """
 
 import sys
@@ -12,15 +13,13 @@ from PIL import Image
 from scipy.stats import norm
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
-from applications.denoising.adaptive import adaptive_model
+from applications import denoise
 from applications.images.degradations import add_noise
-from benchmarks._harness import grey, growth, peak_bytes, race, reference_data, timed
+from benchmarks._harness import grey, growth, peak_bytes, race, reference_data
 
 
 def ours(noisy):
-    model = adaptive_model(noisy)
-    result = model.default_engine(uncertainty=True).run(model.graph)
-    return model.to_image(result.state), model.to_uncertainty(result)
+    return denoise(noisy).image
 
 
 def peer(noisy, sigma):
@@ -42,16 +41,15 @@ def psnr(clean, restored):
 def score(clean, sigma, seed):
     """One image's figures, by name."""
     noisy = add_noise(clean, sigma, seed=seed)
-    our_seconds, (restored, deviation) = timed(partial(ours, noisy))
-    their_seconds, theirs = timed(partial(peer, noisy, sigma))
+    done = denoise(noisy, uncertainty=True)
     figures = {
-        "ours dB": psnr(clean, restored),
-        "BM3D dB": psnr(clean, theirs),
-        "ours s": our_seconds,
-        "BM3D s": their_seconds,
-        "% in 90% intervals": 100 * np.mean(np.abs(restored - clean) <= norm.ppf(0.95) * deviation),
-        "ours on clipped uint8 dB": psnr(clean, ours(add_noise(clean.astype(np.uint8), sigma, seed=seed))[0]),
+        "ours dB": psnr(clean, done.image),
+        "% in 90% intervals": 100 * np.mean(np.abs(done.image - clean) <= norm.ppf(0.95) * done.uncertainty),
     }
+    if "ours" in sys.argv:
+        return figures
+    figures["BM3D dB"] = psnr(clean, peer(noisy, sigma))
+    figures["ours on clipped uint8 dB"] = psnr(clean, ours(add_noise(clean.astype(np.uint8), sigma, seed=seed)))
     if clean.ndim == 2:
         for method, strengths in [(total_variation, (0.5, 0.7, 0.9, 1.2)), (non_local_means, (0.4, 0.6, 0.8))]:
             figures[f"{method.__name__} dB"] = max(psnr(clean, method(noisy, sigma, each)) for each in strengths)
@@ -61,13 +59,12 @@ def score(clean, sigma, seed):
 def compare(kind, images, sigma):
     scores = [score(clean, sigma, seed) for seed, clean in enumerate(images)]
     means = ", ".join(f"{np.mean([each[name] for each in scores]):.2f} {name}" for name in scores[0])
-    worst = min(each["ours dB"] - each["BM3D dB"] for each in scores)
-    print(f"{len(images)} {kind} images, sigma {sigma}: {means}; at worst {worst:+.2f} dB on BM3D", flush=True)
+    print(f"{len(images)} {kind} images, sigma {sigma}: {means}", flush=True)
 
 
 def measure_speed(clean, colour):
     noisy = add_noise(clean, 25)
-    print(f"{noisy.shape} against BM3D: {race(partial(ours, noisy), partial(peer, noisy, 25), rounds=1)}")
+    print(f"{noisy.shape} against BM3D: {race(partial(ours, noisy), partial(peer, noisy, 25), rounds=3)}")
     small, large = (add_noise(np.tile(clean[:256, :256], tiles), 25) for tiles in [(1, 1), (2, 5)])
     print(f"10x the pixels: {growth(partial(ours, small), partial(ours, large), rounds=1)}")
     for image in noisy, add_noise(colour, 25):
@@ -85,5 +82,5 @@ if __name__ == "__main__":
         for sigma in 15, 25, 50:
             compare("grey", greys, sigma)
         compare("colour", colours, 25)
-    if "quick" not in sys.argv:
+    if not {"quick", "ours"} & set(sys.argv):
         measure_speed(greys[-1], colours[0])
