@@ -55,6 +55,7 @@ def adaptive_model(
         part of the frame) or "impulse"; or several, as in "correlated+poisson". By default it is worked out.
     strength : float
         Multiplies the noise's deviation, for taste: below 1 keeps more grain, and above 1 smooths more.
+        Impulses are filled whatever it is.
     clipped : bool, optional
         Whether the noisy values were cut off at the image's lowest and highest value. That lightens shadows and
         darkens highlights, which is then undone. By default, an extreme is a limit if values pile up on it.
@@ -115,7 +116,7 @@ class _Channels:
     def of(cls, colours: Array) -> "_Channels":
         return cls(originals(as_layers(colours)), varied_channels(as_layers(colours)))
 
-    def fit(self, colours: Array) -> bool:
+    def hold_for(self, colours: Array) -> bool:
         """Whether this holds for another part of the image."""
         return np.array_equal(colours, colours[..., self.originals]) and all(
             self.originals[channel] in self.varied for channel in varied_channels(as_layers(colours))
@@ -131,7 +132,7 @@ def _build(
     pixels: Array,
 ) -> DenoisingModel:
     colours = noisy_channels(pixels, has_alpha)
-    if not channels.fit(colours):  # A window has colour that the sample lacked.
+    if not channels.hold_for(colours):  # A window has colour that the sample lacked.
         channels = _Channels.of(colours)
         noise = estimate(colours[..., channels.varied or [0]])
     noise, graph = noise.scaled(parameters["strength"]), FactorGraph()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from applications.images.limits import MOST_UNTILED_BYTES
 from applications.images.picture import count_channels
 from applications.inpainting.hole import NOTHING_KNOWN, Hole
 from applications.inpainting.methods import choose_method, warn_if_inverted
@@ -33,6 +34,7 @@ from inference import Engine
 
 _SQUARES = 16
 _MOST_SAMPLED_HOLE = 2**19  # Estimating solves the sample's hole, so an image with more is not its own sample.
+_BYTES_NEAR_A_HOLE = 450
 _NAMES = {"mask": "mask", "sources": "mask of sources"}
 _ADVICE = "add such pixels to the mask"
 
@@ -82,7 +84,11 @@ def bytes_to_inpaint(image: Array, mask: Array, method: str, options: Mapping[st
     if mask.shape[:2] != image.shape[:2] or mask.dtype.kind not in "biuf" or not mask.size:
         return 0  # The method says what is wrong with it.
     missing = np.count_nonzero(mask) * area_of(whole(mask.shape)) / mask.size
-    return float(missing * bytes_per_missing_pixel(method, count_channels(image), options))
+    needed = float(missing * bytes_per_missing_pixel(method, count_channels(image), options))
+    if method in ("adaptive", "auto") and missing * CELL**2 * _BYTES_NEAR_A_HOLE > MOST_UNTILED_BYTES:
+        # The patch field covers all that is near a missing pixel, and specks of dust are near everything.
+        needed = max(needed, np.count_nonzero(survey(mask).counts) * CELL**2 * _BYTES_NEAR_A_HOLE)
+    return needed
 
 
 def _sample(image: Readable, mask: Readable, holes: Survey, hole_pixels: int, method: str) -> Hole:

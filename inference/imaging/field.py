@@ -24,6 +24,8 @@ _SIDE, _MEMBERS, _STEP, _NEAREST = 6, 64, 4, 16
 _UNDER_WHITE_NOISE, _UNDER_CORRELATED_NOISE, _ON_ITS_OWN = (0.005, 0.45), (0.06, 0.75), (0.04, 0.65)
 # By default, a guide is taken to be right to within this share of its range.
 _USUAL_ERROR = 0.02
+# As a share of its values, it is never right to more digits than this.
+_LEAST_ERROR = 1e-13
 
 
 def patch_field(
@@ -74,6 +76,7 @@ def patch_field(
     else:
         floor, weight = _ON_ITS_OWN
         sigma = sigma or _USUAL_ERROR * (float(np.ptp(levels)) or float(np.abs(levels).max()) or 1.0)
+        sigma = max(sigma, _LEAST_ERROR * float(np.abs(levels).max()))
         noisy = NoisyImage(guide, estimate_noise(guide, sigma=sigma, clipped=False))
 
     means, slope = noisy._expected(levels)

@@ -19,7 +19,7 @@ from inference.imaging.noise.unevenness import noise_floor
 # The side of the square whose mean is a pixel's local level.
 _NEIGHBOURHOOD = 7
 _LEAST_VARIANCE = 1e-3
-# Where the floor is below this share of the noisy part's, it is ever more the picture's own grain.
+# Where the finest detail has less than this share of the noisy part's variance, it is mostly the picture's own grain.
 _QUIET = 0.3
 # Up to so many deviations from the middle of the image, float32 has enough digits.
 _SINGLE_PRECISION_RANGE = 1e4
@@ -82,7 +82,7 @@ class NoisyImage:
         if noise._usual_floor:
             variance = noise_floor(values, self._spectrum) / noise._usual_floor
             variance = np.maximum(variance * np.minimum(variance / _QUIET, 1), _LEAST_VARIANCE)
-        self._deviations = noise.sigma * np.sqrt(variance)
+        self._deviations = noise.sigma / noise._strength * np.sqrt(variance)
         if self._clipping != Clipping():
             levels = uniform_filter(values, _NEIGHBOURHOOD, axes=(1, 2))
             shares = self._clipping.variance_share(levels, self._deviations)

@@ -69,9 +69,26 @@ class _Windows:
         self.reach = int(reaches.max())
         # Windows are flat along an axis that nothing crosses, and hold one channel if nothing ties the channels.
         self.is_crossed = (np.array(self.host.lattice.shape[1:]) > 1) & ((reaches > 0) | (terms.rest is not None))
-        is_tied = terms.rest is not None or any(group.channel_basis is not None for group in groups)
+        self.unary, self.scales = terms.unary, [np.broadcast_to(group._scale_rows, self.rows.shape) for group in groups]
+        self.bases, self.is_turned = [group._basis for group in groups], False
+        self._turn_to_axes()
+        is_tied = terms.rest is not None or any(not np.array_equal(each, np.eye(len(each))) for each in self.bases)
         self.channel_sets = np.arange(len(self.rows)).reshape((1, -1) if is_tied else (-1, 1))
         self.rest = None if terms.rest is None else unsigned_rows(terms.rest.to_sparse())
+
+    def _turn_to_axes(self) -> None:
+        """Work on the first stencil's scaled axes in colour, if no term ties those: its windows are much smaller."""
+        basis, scale, is_free = self.host.channel_basis, self.scales[0], self.rows >= 0
+        if basis is None or self.terms.rest is not None or not scale.all() or (is_free != is_free[0]).any():
+            return
+        scales, unary = [each / scale for each in self.scales], self.unary[self.rows] * is_free / scale**2
+        overlaps = basis.T @ basis
+        are_unaries_apart = not unary.any() or np.allclose(overlaps / overlaps[0, 0], np.eye(len(basis)))
+        is_alike = all(np.allclose(each, each[0], rtol=1e-9, atol=0) for each in [unary, *scales])
+        if is_alike and are_unaries_apart and all(np.array_equal(each, basis) for each in self.bases):
+            self.unary = np.zeros(len(self.unary))
+            self.unary[self.rows[is_free]] = unary[is_free] / overlaps[0, 0]
+            self.scales, self.bases, self.is_turned = scales, [np.eye(len(basis))] * len(scales), True
 
     def size(self, side: int, margin: int) -> int:
         return int(self.channel_sets.shape[1] * (side + 2 * margin) ** int(self.is_crossed.sum()))
@@ -107,6 +124,10 @@ class _Windows:
         if self._are_alike:
             is_free = self.rows[0] >= 0
             variances[self.rows[1:, is_free]] = variances[self.rows[0, is_free]]
+        if self.is_turned:
+            is_free = self.rows[0] >= 0
+            rows, scale = self.rows[:, is_free], np.broadcast_to(self.host._scale_rows, self.rows.shape)[:, is_free]
+            variances[rows] = np.linalg.inv(self.host._basis).T ** 2 @ variances[rows] / scale**2
         return variances
 
     @cached_property
@@ -114,19 +135,18 @@ class _Windows:
         """Whether the channels are independent and have the same matrix."""
         if len(self.channel_sets) == 1 or any(len(term.group.precision) > 1 for term in self.terms.stencils):
             return False
-        traits = [np.where(self.rows >= 0, self.terms.unary[self.rows], -np.inf)]
-        traits += [term.group._scale_rows for term in self.terms.stencils]
+        traits = [np.where(self.rows >= 0, self.unary[self.rows], -np.inf), *self.scales]
         return all((trait == trait[0]).all() for trait in traits)
 
     def _matrices(self, sites: Ints, channels: Ints, rows: Ints, links: list[Ints]) -> Floats:
         """The lower triangle of each window's matrix. What is observed or off the grid gets a row of the identity."""
         matrices = np.zeros((*rows.shape, rows.shape[1]))
-        np.einsum("wii->wi", matrices)[...] = np.where(rows >= 0, self.terms.unary[rows], 1)
-        for term, own_links in zip(self.terms.stencils, links, strict=True):
+        np.einsum("wii->wi", matrices)[...] = np.where(rows >= 0, self.unary[rows], 1)
+        for term, own_links, scales, bases in zip(self.terms.stencils, links, self.scales, self.bases, strict=True):
             group = term.group
-            scale = np.broadcast_to(group._scale_rows, self.rows.shape).T[sites[..., None], channels]
+            scale = scales.T[sites[..., None], channels]
             scale = scale.reshape(rows.shape) * (rows >= 0)
-            basis = group._basis[np.ix_(channels, channels)]
+            basis = bases[np.ix_(channels, channels)]
             entries = np.array([group._matrices.linked_entries(axis, sites, own_links) for axis in channels])
             _add_stencil(entries, own_links, group._weight * basis[:, None] * basis, scale, matrices)
         if self.rest is not None:

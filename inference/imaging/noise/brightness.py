@@ -113,15 +113,16 @@ class VarianceCurve:
         """The gain, and the variance at the lowest value, of Poisson-Gaussian noise; None if that does not fit."""
         if len(self.levels) < (2 if insist else 4):
             return None
-        heights, weights = self.levels - self.span[0], np.sqrt(np.minimum(self.counts, 100)) / self.variances
-        robust = np.ones(len(heights))
+        width, unit = np.ptp(self.span), np.median(self.variances)  # The fit squares both.
+        heights, variances = (self.levels - self.span[0]) / width, self.variances / unit
+        weights, robust = np.sqrt(np.minimum(self.counts, 100)) / variances, np.ones(len(heights))
         for _ in range(8):  # Least squares of the relative errors, reweighted against levels that are all texture.
-            gain, base = np.polyfit(heights, self.variances, 1, w=weights * robust)
-            fitted = np.maximum(gain * heights + base, 1e-3 * self.variances.min())
-            misfits = np.abs(np.log(self.variances / fitted))
+            gain, base = np.polyfit(heights, variances, 1, w=weights * robust)
+            fitted = np.maximum(gain * heights + base, 1e-3 * variances.min())
+            misfits = np.abs(np.log(variances / fitted))
             robust = 1 / np.hypot(1, misfits / 0.05)
         fits = fitted[-1] > _LEAST_RISE * fitted[0] and np.median(misfits) < _MOST_MISFIT
-        return (float(gain), max(float(base), 0.0)) if gain > 0 and (fits or insist) else None
+        return (float(gain * unit / width), max(float(base * unit), 0.0)) if gain > 0 and (fits or insist) else None
 
     def poisson(self, gain: float, base: float) -> Stabiliser:
         """The generalised Anscombe transform."""

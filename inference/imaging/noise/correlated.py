@@ -24,6 +24,7 @@ _EDGES = np.array([1.2, 2.5, 3.7, 5.5, 8, 11, 14.5, 18]) / (2 * _SIDE)
 _BANDS = np.digitize(_FREQUENCIES, _EDGES) - 1
 _IN_BAND = _BANDS[:, None] == np.arange(len(_EDGES))
 _COARSE, _MIDDLE, _FINE = slice(0, 3), slice(2, 5), slice(5, None)
+_CENTRAL_BAND = 3
 _IS_MIDDLE = _IN_BAND[:, _MIDDLE].any(axis=1)
 _TINY = 1e-300
 
@@ -32,7 +33,7 @@ _FLOOR_QUANTILE, _NEAR_FLOOR = 0.02, 2.0
 # JPEG wipes faint noise out of the flattest blocks, and adds its own to all others. So up to the first share of its
 # step a block is flat, and up to the second it holds noise, however that looks.
 _JPEG_FLAT, _JPEG_NOISE = 0.8, 0.8
-# So it does up to this share of the image's range, where a mistake costs little.
+# A deviation below this share of the image's range counts as noise too, since a mistake there costs little.
 _FAINT = 0.013
 # Colour has little fine detail, and cameras smooth it unevenly. So it is measured at a high quantile, on this share of
 # the blocks; or on the second share after JPEG.
@@ -135,7 +136,7 @@ class FlatBlocks:
     def is_white(self, *, strictly: bool = False) -> bool:
         """Whether every axis is at the white level at fine frequencies, and one still is at middling ones."""
         excess, limit = np.sqrt(self._densities) / self.white_level, _STRICT_EXCESS if strictly else _WHITE_EXCESS
-        return bool(max(excess[:, _FINE].mean(axis=1).max(), excess[:, _COARSE.stop].min()) < limit)
+        return bool(max(excess[:, _FINE].mean(axis=1).max(), excess[:, _CENTRAL_BAND].min()) < limit)
 
     def are_enough(self) -> bool:
         """Whether they show a floor. A few are merely the calmest part of a small picture."""
@@ -144,7 +145,7 @@ class FlatBlocks:
     def is_texture(self) -> bool:
         """Whether even these blocks are patchy, and go on rising toward low frequencies, as grass and gravel do."""
         brightness = np.median(_band_means(self.flat[0] ** 2), axis=0)
-        if brightness[0] < _MOST_RISE * brightness[_COARSE.stop] or self.has_colour_noise():
+        if brightness[0] < _MOST_RISE * brightness[_CENTRAL_BAND] or self.has_colour_noise():
             return False
         squares = _pixels(self.flat[0] * _FREQUENCIES * (_MIDDLE.start <= _BANDS)) ** 2
         squares /= squares.mean(axis=(1, 2), keepdims=True) + _TINY

@@ -13,6 +13,7 @@ from inference.imaging.noise.impulses import Impulses
 from inference.imaging.noise.spectrum import Spectrum
 
 KINDS = ("white", "correlated", "poisson", "uneven", "impulse")
+_MOST_STRENGTH = 1000
 _OTHER_NAMES = {"gaussian": "white"}
 
 
@@ -28,6 +29,8 @@ class Noise:
     _usual_floor: float | None = None
     _impulses: Impulses | None = None
     _is_from_jpeg: bool = False
+    # The spectrum has this many times the true deviation, which is what fixes the bias of clipping.
+    _strength: float = 1.0
 
     def __repr__(self) -> str:
         return f"Noise({self.kind!r}, sigma={self.sigma:.3g}{', clipped' if self.clipped else ''})"
@@ -39,9 +42,14 @@ class Noise:
         "poisson" is any noise that depends on brightness; alone, it is independent between pixels.
         """
         is_white = self._spectrum is not None and self._spectrum.is_white
-        applies = is_white and not self._stabiliser, self._spectrum and not is_white, self._stabiliser
-        found = zip(KINDS, [*applies, self._usual_floor, self._impulses], strict=True)
-        return "+".join(name for name, does in found if does) or "none"
+        found = {
+            "white": is_white and not self._stabiliser,
+            "correlated": self._spectrum and not is_white,
+            "poisson": self._stabiliser,
+            "uneven": self._usual_floor,
+            "impulse": self._impulses,
+        }
+        return "+".join(name for name in KINDS if found[name]) or "none"
 
     @property
     def sigma(self) -> float:
@@ -54,17 +62,22 @@ class Noise:
         return self._clipping != Clipping()
 
     def scaled(self, factor: float) -> "Noise":
-        """The same noise, with `factor` times the deviation."""
-        if self._spectrum is None or not factor:
-            return Noise(_spectrum=None, _clipping=self._clipping, _impulses=self._impulses)
-        usual_floor = self._usual_floor and self._usual_floor / factor**2  # It is measured in deviations.
-        return replace(self, _spectrum=self._spectrum.scaled(factor), _usual_floor=usual_floor)
+        """The same noise, to be removed as if it had `factor` times the deviation. Impulses and clipping stay."""
+        if factor and not 1 / _MOST_STRENGTH <= factor <= _MOST_STRENGTH:
+            raise ValueError(f"strength must be 0, or from {1 / _MOST_STRENGTH} to {_MOST_STRENGTH}, not {factor!r}")
+        return replace(self._times(factor), _strength=self._strength * factor)
 
     def find_impulses(self, image: ArrayLike) -> Bools:
         """Which values of the image, or of a window of it, are impulses."""
         if self._impulses is None:
             return np.zeros(np.shape(image), bool)
         return np.moveaxis(self._impulses.find(float_layers(image))[0], 0, 2).reshape(np.shape(image))
+
+    def _times(self, factor: float) -> "Noise":
+        if self._spectrum is None or not factor:
+            return Noise(_spectrum=None, _clipping=self._clipping, _impulses=self._impulses)
+        usual_floor = self._usual_floor and self._usual_floor / factor**2  # It is measured in deviations.
+        return replace(self, _spectrum=self._spectrum.scaled(factor), _usual_floor=usual_floor)
 
     def _stabilised(self, layers: Array) -> Array:
         return self._stabiliser.transform(layers) if self._stabiliser else layers

@@ -120,3 +120,18 @@ def test_a_two_level_jpeg_file_is_recognised(gmodels):
     gmodels("degrade horse.png -o noisy.jpg --flip-rate 0.05")
     assert json.loads(gmodels("denoise noisy.jpg -o clean.png --json").out)["method"] == "ising"
     assert np.mean(read_image("clean.png").pixels != 255 * HORSE) < 0.01
+
+
+def test_the_noise_is_named_and_can_be_fixed(gmodels):
+    assert gmodels("degrade photo.png -o noisy.png --sigma 12 --impulses 0.05").status == 0
+    assert "(noise: white+impulse, sigma 12" in gmodels("denoise noisy.png -o a.png").out
+    report = json.loads(gmodels("denoise noisy.png -o b.png --noise impulse --strength 2 --json").out)
+    assert (report["parameters"]["noise"], report["parameters"]["strength"]) == ("impulse", 2)
+    assert "one of white, correlated" in gmodels("denoise noisy.png -o c.png --noise pink").err
+
+
+def test_removing_next_to_nothing_is_said_in_the_terminal(gmodels):
+    write_image("sky.png", data.camera()[:128, :256])
+    run = gmodels("denoise sky.png -o clean.png")
+    assert run.status == 0
+    assert "next to no noise" in run.err

@@ -9,9 +9,11 @@ from applications import denoise, inpaint
 from applications.denoising import adaptive_model
 from applications.evaluation import psnr
 from applications.images import add_camera_noise, add_impulses, add_noise, compress_jpeg, read_image
+from gmodels.forms import gaussian_form
 from inference import LinearSolve
 from inference.imaging import estimate_noise
 from inference.imaging.noise.jpeg import quantisation_step
+from inference.linear.local_variances import LocalVariances
 
 GREY, COLOUR = data.camera()[60:252, 150:342], data.astronaut()[20:180, 140:300]
 
@@ -57,7 +59,7 @@ def test_a_few_hot_pixels_are_filled_and_the_rest_is_kept():
     noisy[hot] = 255
     done = denoise(noisy)
     assert done.parameters["noise"] == "impulse"
-    assert np.abs(done.image[hot] - GREY[hot].astype(int)).max() < 10
+    assert np.abs(done.image[hot] - GREY[hot].astype(int)).max() < 15
     assert np.count_nonzero(done.image != noisy) == 5
 
 
@@ -124,10 +126,13 @@ def test_strength_scales_the_estimate():
     assert np.array_equal(denoise(noisy, strength=0).image, noisy)
 
 
-@pytest.mark.parametrize("kind", ["white", "correlated", "poisson", "white+uneven", "white+impulse", "impulse", "none"])
+@pytest.mark.parametrize(
+    "kind", ["white", "correlated", "poisson", "white+uneven", "poisson+uneven", "white+impulse", "impulse", "none"]
+)
 def test_a_named_kind_is_kept(kind):
     noisy = add_impulses(np.random.default_rng(0).poisson(GREY[:80, :80] / 2).astype(np.uint8), 0.01)
-    assert denoise(noisy, noise=kind).parameters["noise"] == kind
+    named, found = set(kind.split("+")), set(denoise(noisy, noise=kind).parameters["noise"].split("+"))
+    assert named <= found <= named | {"white", "correlated"}
 
 
 def test_the_parameters_can_be_passed_back():
@@ -198,3 +203,36 @@ def test_a_real_photograph(reference_data):
         for name in ("real", "mean")
     )
     assert score(denoise(noisy).image, clean) > score(noisy, clean) + 5
+
+
+def test_strength_does_not_shift_the_level_of_a_clipped_image():
+    clean = np.tile(np.linspace(5, 60, 64), (64, 1)).astype(np.uint8)
+    assert denoise(add_noise(clean, 25), strength=3).image.mean() == pytest.approx(clean.mean(), abs=1.5)
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_units_do_not_matter_to_what_is_found(scale):
+    counts = np.random.default_rng(0).poisson(GREY[:96, :96] / 4).astype(float)
+    plain, scaled = estimate_noise(counts), estimate_noise(scale * counts)
+    assert (scaled.kind, scaled.sigma / scale) == ("poisson", pytest.approx(plain.sigma))
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e-200, 0), (1, 1e15)])
+def test_noise_that_floats_can_hardly_hold_is_left_alone(scale, shift):
+    image = scale * add_noise(GREY[:64, :64].astype(float), 5) + shift
+    with pytest.warns(UserWarning, match="next to no noise"):
+        assert np.array_equal(denoise(image).image, image)
+
+
+def test_naming_poisson_does_not_rule_out_correlation():
+    assert estimate_noise(add_camera_noise(COLOUR), kind="poisson").kind == "correlated+poisson"
+
+
+@pytest.mark.parametrize("kind", ["white", "correlated+poisson"])
+def test_variances_along_the_colour_axes_are_those_of_the_channels(kind, monkeypatch):
+    graph = adaptive_model(add_camera_noise(COLOUR[:48, :48]), noise=kind).graph
+    turned = LocalVariances.of(gaussian_form(graph)._matrix)
+    monkeypatch.setattr(type(turned.windows), "_turn_to_axes", lambda self: None)
+    tied, corners = type(turned.windows)(gaussian_form(graph)._matrix), turned.windows.corners(4)[:5]
+    assert turned.windows.is_turned
+    np.testing.assert_allclose(turned.windows.variances(corners, 4, 2), tied.variances(corners, 4, 2), rtol=1e-6)

@@ -7,6 +7,7 @@ from skimage import data
 from applications import denoise, inpaint
 from applications.images import add_noise, flip_pixels, limits
 from applications.tiling import layout, sampling
+from applications.tiling.inpainting import bytes_to_inpaint
 from inference import LinearSolve, Result
 
 PHOTO = np.tile(data.camera()[100:140], 2)[:, :600]
@@ -92,3 +93,10 @@ def test_a_terminal_shows_how_far_it_is(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "xterm")
     denoise(NOISY, **SMOOTH)
     assert "2/2" in capsys.readouterr().err
+
+
+def test_dust_costs_as_much_as_the_image_that_it_covers_and_a_scratch_does_not():
+    image = np.broadcast_to(np.uint8(0), (2000, 2000))
+    dust, scratch = np.random.default_rng(0).random(image.shape) < 0.01, np.zeros(image.shape, bool)
+    scratch[1000:1020] = True
+    assert bytes_to_inpaint(image, dust, "auto", {}) > 1e9 > 5 * bytes_to_inpaint(image, scratch, "auto", {})
