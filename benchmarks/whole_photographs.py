@@ -19,7 +19,7 @@ from applications.evaluation import psnr
 from applications.images import add_camera_noise
 from benchmarks._harness import timed
 
-SHAPE, TILE = (3000, 4000), 512
+SHAPE, TILES = (3000, 4000), {"denoise": 384, "inpaint": 512}
 
 
 def peak_gigabytes(*arguments):
@@ -34,7 +34,7 @@ def report(clean, folder, *arguments):
     seconds, peak = timed(lambda: peak_gigabytes(*arguments, "-o", folder / "out.png"))
     restored = read_image(folder / "out.png").pixels
     steps = np.abs(np.diff(restored - clean.astype(np.float32), axis=1)).mean(axis=(0, 2))
-    borders = np.arange(TILE - 1, SHAPE[1] - 8, TILE)
+    borders = np.arange(0, SHAPE[1] - 8, TILES[arguments[0]])[1:] - 1
     seam = steps[borders].mean() / steps[borders[:, None] + [-4, -2, 2, 4]].mean()
     print(f"{arguments[0]}: {peak:.2f} GB, {seconds:.0f} s, {psnr(clean, restored):.2f} dB")
     print(f"  the error's step across tile borders is {seam:.3f} times that beside them", flush=True)

@@ -1,6 +1,7 @@
 """`denoise`: build a method's graph, run an engine, read the image."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -61,7 +62,7 @@ def denoise(
         or four bands need. For "ising", a level is a whole pixel either way.
     tile : int, optional
         Work in overlapping tiles of this side, a multiple of 16, so that memory follows the tile and not the image.
-        By default tiles of 512 are used for a Dask array, and where the whole image would take over about 1 GB.
+        By default a Dask array has tiles of 512, and an image that would take over about 1 GB whole has 512 or 384.
         0 forbids tiles.
     **options
         Parameters to fix by hand, such as `sigma`, `noise` or `strength`: see `ising_model`, `adaptive_model`,
@@ -77,7 +78,11 @@ def denoise(
     >>> denoise([[0, 0, 255, 0, 0, 255, 255, 255]], flip_rate=0.2, coupling=1).image
     array([[  0,   0,   0,   0,   0, 255, 255, 255]])
     """
-    from applications.tiling.denoising import bytes_to_denoise, plan_denoising  # It imports this module.
+    from applications.tiling.denoising import (  # It imports this module.
+        bytes_to_denoise,
+        plan_denoising,
+        tile_to_denoise,
+    )
 
     options = {name: value for name, value in options.items() if value is not None}
     choices = {"engine": engine, "uncertainty": uncertainty, "has_alpha": has_alpha, **options}
@@ -87,7 +92,8 @@ def denoise(
     method = choose_method(image, method, engine, options)
     if tile is None:
         needed, choices = bytes_to_denoise(image, method), {"method": method, **choices}
-        if done := restore_if_large(denoise, plan_denoising, {"image": image}, needed, callback, choices):
+        plan = partial(plan_denoising, tile=tile_to_denoise(image, method))
+        if done := restore_if_large(denoise, plan, {"image": image}, needed, callback, choices):
             return done
     model = METHODS[method](image, **options, **alpha_option(image, method, has_alpha))
     return solve(model, method, engine, callback, uncertainty)

@@ -16,7 +16,17 @@ from applications.denoising.model import Fitted
 from applications.images.picture import count_channels
 from applications.tiling import sampling
 from applications.tiling.plan import Patch, Piece, Plan, allowance, too_large
-from applications.tiling.windows import Readable, area_of, around, checked_tile, look_at, shape_of, tiles_of, whole
+from applications.tiling.windows import (
+    USUAL_TILE,
+    Readable,
+    area_of,
+    around,
+    checked_tile,
+    look_at,
+    shape_of,
+    tiles_of,
+    whole,
+)
 from gmodels._arrays import Array, Box
 from inference import Engine
 from inference.imaging.field_learning.guide import PATCH_GRID
@@ -29,12 +39,13 @@ _FITS: dict[str, Callable[..., _Fitted]] = {
     "gaussian": fit_gaussian,
     "document": fit_document,
 }
-_BYTES_PER_VALUE = {"ising": 450, "adaptive": 350, "gaussian": 200, "document": 200}
+_BYTES_PER_VALUE = {"ising": 450, "adaptive": 440, "gaussian": 200, "document": 200}
 _ONE_VARIABLE_A_PIXEL = ("ising", "document")
 _MARGIN = 32
 _DECAY_LENGTHS = 8  # After so many, a membrane keeps 0.03% of what a window's edge did to it.
 # Neighbouring windows match different patches, and so leave different traces of the noise. They meet gradually.
 _FADE = 16
+_MOST_FOR_TWO_WINDOWS, _SMALL_TILE = 8e8, 384
 _ADVICE = "inpaint such pixels first"
 
 
@@ -80,6 +91,12 @@ def plan_denoising(
 def bytes_to_denoise(image: Array, method: str) -> float:
     """Roughly what the image takes without tiles."""
     return _bytes_per_pixel(image, method) * area_of(whole(image.shape))
+
+
+def tile_to_denoise(image: Array, method: str) -> int:
+    """The side of the tiles that an image goes into unasked: the usual one, if two windows then fit in memory."""
+    window = USUAL_TILE + _FADE + 2 * _MARGIN + PATCH_GRID
+    return USUAL_TILE if 2 * _bytes_per_pixel(image, method) * window**2 <= _MOST_FOR_TWO_WINDOWS else _SMALL_TILE
 
 
 def _bytes_per_pixel(image: Array, method: str) -> int:
