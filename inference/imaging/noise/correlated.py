@@ -17,7 +17,7 @@ from gmodels._arrays import Array, Bools, Floats
 from inference.imaging.noise.blocks import Blocks
 from inference.imaging.noise.spectrum import Spectrum
 
-_SIDE, _MOST_BLOCKS, _FEWEST_BLOCKS, _ENOUGH_FLAT_BLOCKS = 16, 4000, 16, 80
+_SIDE, _MOST_BLOCKS, _FEWEST_BLOCKS, _ENOUGH_FLAT_BLOCKS = 16, 4000, 16, 40
 _FREQUENCIES = np.hypot(*np.indices((_SIDE, _SIDE))).reshape(-1) / (2 * _SIDE)
 # The lower edges of the bands, in cycles a pixel. Below the first lies the slope of the picture.
 _EDGES = np.array([1.2, 2.5, 3.7, 5.5, 8, 11, 14.5, 18]) / (2 * _SIDE)

@@ -19,8 +19,8 @@ from gmodels._jit import kernel
 # A value that is off by this many local scales, and by this jump, is far off.
 _FAR_SCALES, _FAR_JUMP = 6.0, 0.2
 # It is isolated if it also lies beyond all its neighbours, by this many times their own range.
-# Less will do at an extreme that is known to have impulses.
-_ISOLATION, _ISOLATION_IF_LIKELY = 3.0, 0.7
+# At an extreme that is known to have impulses, beyond them by the jump will do.
+_ISOLATION = 3.0
 # At lower rates than this, values that are far off are the glints and specks of the picture, unless they are isolated.
 _LEAST_RATE = 2e-3
 # A lens passes more than this share of a star or a glint on to the pixels beside it.
@@ -109,7 +109,7 @@ class Impulses:
             is_suspect = (is_pepper & (offset >= self.pepper)) | (is_salt & (offset >= self.salt))
             is_suspect |= _isolated(values, (offset > _FAR_SCALES) & (error > _FAR_JUMP))
             is_likely = (is_pepper & (self.pepper < inf)) | (is_salt & (self.salt < inf))
-            is_suspect |= _isolated(values, is_likely & ~is_suspect & (error > _FAR_JUMP), _ISOLATION_IF_LIKELY)
+            is_suspect |= _isolated(values, is_likely & ~is_suspect & (error > _FAR_JUMP), _FAR_JUMP)
             if self.random_rate:  # The picture's own errors have the heavy tails of Student's t with 4 degrees.
                 own = (1 - self.random_rate) * 3 / 8 * (1 + offset**2 / 4) ** -2.5 / scale
                 is_suspect |= _COST_OF_MISSING * self.random_rate > own
@@ -175,11 +175,11 @@ def _surroundings(values: Array, marks: Bools) -> Array:
     return np.asarray(sliding_window_view(padded, (5, 5), axis=(1, 2))[marks])
 
 
-def _isolated(values: Array, is_far: Bools, isolation: float = _ISOLATION) -> Bools:
+def _isolated(values: Array, is_far: Bools, enough: float = inf) -> Bools:
     ring = np.delete(_surroundings(values, is_far)[:, 1:4, 1:4].reshape(-1, 9), 4, axis=1)
     lowest, highest, own = ring.min(axis=1), ring.max(axis=1), values[is_far]
     is_isolated = is_far.copy()
-    is_isolated[is_far] = np.maximum(own - highest, lowest - own) > isolation * (highest - lowest)
+    is_isolated[is_far] = np.maximum(own - highest, lowest - own) > np.minimum(_ISOLATION * (highest - lowest), enough)
     return is_isolated
 
 
@@ -206,5 +206,6 @@ def _limit(offsets: Array, is_there: Bools, is_near: Bools, rate: float) -> floa
         np.bincount(bins[marks].ravel(), minlength=len(edges) + 1) for marks in (..., is_there, is_near)
     )
     own = np.clip(there - rate * everyone, 0, near)
-    gains = np.cumsum((_COST_OF_MISSING * (there - own) - own)[::-1])[::-1]  # From each bin up.
+    cost = _COST_OF_MISSING if rate > _LEAST_RATE else 1 / _COST_OF_MISSING  # A few must not cost a picture its glints.
+    gains = np.cumsum((cost * (there - own) - own)[::-1])[::-1]  # From each bin up.
     return float(edges[gains[1:].argmax()])

@@ -7,6 +7,8 @@ from applications.denoising.adaptive import adaptive_model
 from applications.images.degradations import add_noise
 from inference import GaussSeidel
 
+pytestmark = pytest.mark.filterwarnings("ignore:next to no noise")
+
 GREY, COLOUR = data.camera()[100:196, 200:296].astype(float), data.astronaut()[80:144, 170:234].astype(float)
 
 

@@ -138,6 +138,7 @@ def test_a_named_kind_is_kept(kind):
 def test_the_parameters_can_be_passed_back():
     noisy = add_camera_noise(COLOUR[:96, :96])
     done = denoise(noisy)
+    assert "correlated" in done.parameters["noise"]
     assert np.abs(denoise(noisy, **done.parameters).image - done.image.astype(int)).max() <= 1
 
 
@@ -230,7 +231,7 @@ def test_naming_poisson_does_not_rule_out_correlation():
 
 @pytest.mark.parametrize("kind", ["white", "correlated+poisson"])
 def test_variances_along_the_colour_axes_are_those_of_the_channels(kind, monkeypatch):
-    graph = adaptive_model(add_camera_noise(COLOUR[:48, :48]), noise=kind).graph
+    graph = adaptive_model(add_camera_noise(COLOUR[:48, :48]), noise=kind, sigma=8).graph
     turned = LocalVariances.of(gaussian_form(graph)._matrix)
     monkeypatch.setattr(type(turned.windows), "_turn_to_axes", lambda self: None)
     tied, corners = type(turned.windows)(gaussian_form(graph)._matrix), turned.windows.corners(4)[:5]
