@@ -55,7 +55,7 @@ def test_salt_and_pepper_is_filled_as_if_its_mask_were_known(rate):
 
 
 def test_a_few_hot_pixels_are_filled_and_the_rest_is_kept():
-    noisy, hot = GREY.copy(), ([120, 150, 160, 170, 180], [20, 30, 10, 25, 15])
+    noisy, hot = GREY.copy(), ([120, 150, 160, 170, 180], [20, 15, 10, 25, 15])
     noisy[hot] = 255
     done = denoise(noisy)
     assert done.parameters["noise"] == "impulse"
