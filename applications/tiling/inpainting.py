@@ -87,7 +87,7 @@ def bytes_to_inpaint(image: Array, mask: Array, method: str, options: Mapping[st
     needed = float(missing * bytes_per_missing_pixel(method, count_channels(image), options))
     if method in ("adaptive", "auto") and missing * CELL**2 * _BYTES_NEAR_A_HOLE > MOST_UNTILED_BYTES:
         # The patch field covers all that is near a missing pixel, and specks of dust are near everything.
-        needed = max(needed, np.count_nonzero(survey(mask).counts) * CELL**2 * _BYTES_NEAR_A_HOLE)
+        needed = max(needed, int(np.count_nonzero(survey(mask).counts)) * CELL**2 * _BYTES_NEAR_A_HOLE)
     return needed
 
 

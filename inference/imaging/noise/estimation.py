@@ -27,6 +27,8 @@ _FRAME_FILLING = 0.2
 _MOSTLY_NOISE = 0.8
 # Every level is likely to have flat blocks if this share of all blocks are flat.
 _MANY_FLAT = 0.15
+# Strong noise brings at least this share of the blocks to its floor.
+_WIDE_FLOOR = 0.25
 # Noise is white only if its weakest direction has this share of the deviation that the flat blocks show.
 _LEAST_AGREEMENT = 0.75
 # Before clipping, it may have had this many times that.
@@ -122,8 +124,10 @@ class _Search:
         if noise._spectrum is None:
             return False
         share = noise.sigma / np.ptp(self.layers)
-        is_from_camera = bool(self._jpeg_step or (self._flat and self._flat.has_colour_noise() and share > _GRAIN))
-        return bool(share > _GRAIN if noise._spectrum.is_white else is_from_camera or share > _TEXTURE)
+        if noise._spectrum.is_white or self._flat is None:
+            return bool(share > _GRAIN)
+        is_strong = share > (_GRAIN if self._flat.has_colour_noise() else _TEXTURE)
+        return bool(self._jpeg_step or (is_strong and self._flat.share > _WIDE_FLOOR))
 
     def _may_be(self, kind: str) -> bool:
         return self.kinds is None or kind in self.kinds

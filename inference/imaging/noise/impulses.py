@@ -26,7 +26,7 @@ _LEAST_RATE = 2e-3
 # A lens passes more than this share of a star or a glint on to the pixels beside it.
 _LEAST_SPREAD = 0.04
 _LEAST_SCALE = 0.004
-_NEAR = 0.1
+_NEAR, _MOSTLY = 0.1, 0.9
 # Short lines, long lines and a square, as steps from their middle. One is a part of the picture if impulses would
 # make it as full only by this chance.
 _REACH, _CHANCE = 16, 1e-7
@@ -54,6 +54,8 @@ class Impulses:
         A value at `low`, or at `high`, is an impulse if it is off by at least so many local scales, which may be inf.
     random_rate : float
         The share of the values that were replaced by random ones.
+    whole_pixels : bool
+        Whether salt and pepper strike all channels of a pixel at once.
     """
 
     low: float
@@ -61,6 +63,7 @@ class Impulses:
     pepper: float = inf
     salt: float = inf
     random_rate: float = 0.0
+    whole_pixels: bool = False
 
     @classmethod
     def seen_in(cls, layers: Array, *, insist: bool = False) -> "Impulses | None":
@@ -69,7 +72,7 @@ class Impulses:
         if min(layers.shape[1:]) < _SMALLEST_SIDE or low == high:
             return None
         values = np.asarray((layers - low) / (high - low), np.float32)
-        is_extreme, scattered = (values == 0) | (values == 1), [_scattered(values == 0), _scattered(values == 1)]
+        is_extreme, scattered = (values == 0) | (values == 1), _candidates(values, whole_pixels=False)
         prediction, scale = _predict(values, scattered[0] | scattered[1])
         # A local scale is itself noisy. Where it is low by chance, ordinary noise would seem far off.
         reach = np.maximum(_FAR_SCALES * np.maximum(scale, np.median(scale[:, ::3, ::3])), _FAR_JUMP)
@@ -82,7 +85,10 @@ class Impulses:
             marks = marks if rate > _LEAST_RATE else marks & is_isolated
             return _spread(values, prediction, marks) < _LEAST_SPREAD
 
+        is_uniform = (values == values[0]).all(axis=0) & is_extreme & is_far
+        whole_pixels = len(values) > 1 and bool(is_uniform.sum() > _MOSTLY * np.sum(is_extreme & is_far))
         limits = []
+        scattered = _candidates(values, whole_pixels=True) if whole_pixels else scattered
         for extreme, is_there in enumerate(scattered):
             distance, is_near = np.abs(extreme - prediction), (np.abs(extreme - values) < _NEAR) & ~is_extreme
             rate = float(np.mean(is_there & is_far)) / max(float(np.mean(distance > reach)), 0.01)
@@ -93,14 +99,18 @@ class Impulses:
         room = np.mean(np.maximum(prediction - reach, 0) + np.maximum(1 - prediction - reach, 0))
         rate = min(float(np.mean(is_far & ~is_extreme) / max(room, 0.01)), 0.5)
         random_rate = rate if are_impulses(is_far & ~is_extreme, rate) else 0.0
-        return cls(low, high, limits[0], limits[1], random_rate) if random_rate or min(limits) < inf else None
+        return (
+            cls(low, high, limits[0], limits[1], random_rate, whole_pixels)
+            if random_rate or min(limits) < inf
+            else None
+        )
 
     def find(self, layers: Array) -> tuple[Bools, Floats]:
         """Which values of an image, or of a window of it, are impulses; and the image with those roughly filled."""
         if min(layers.shape[1:]) < _SMALLEST_SIDE:
             return np.zeros(layers.shape, bool), layers
         values = np.asarray((layers - self.low) / (self.high - self.low), np.float32)
-        is_pepper, is_salt = _scattered(values == 0), _scattered(values == 1)
+        is_pepper, is_salt = _candidates(values, whole_pixels=self.whole_pixels)
         is_suspect = is_pepper | is_salt
         for _ in range(_PASSES if self.random_rate else 1):
             prediction, scale = _predict(values, is_suspect)
@@ -108,12 +118,22 @@ class Impulses:
             offset = error / scale
             is_suspect = (is_pepper & (offset >= self.pepper)) | (is_salt & (offset >= self.salt))
             is_suspect |= _isolated(values, (offset > _FAR_SCALES) & (error > _FAR_JUMP))
+            if self.whole_pixels:
+                is_suspect |= (is_suspect & (is_pepper | is_salt)).any(axis=0)
             is_likely = (is_pepper & (self.pepper < inf)) | (is_salt & (self.salt < inf))
             is_suspect |= _isolated(values, is_likely & ~is_suspect & (error > _FAR_JUMP), _FAR_JUMP)
             if self.random_rate:  # The picture's own errors have the heavy tails of Student's t with 4 degrees.
                 own = (1 - self.random_rate) * 3 / 8 * (1 + offset**2 / 4) ** -2.5 / scale
                 is_suspect |= _COST_OF_MISSING * self.random_rate > own
         return is_suspect, np.where(is_suspect, self.low + (self.high - self.low) * prediction.astype(float), layers)
+
+
+def _candidates(values: Array, *, whole_pixels: bool) -> list[Bools]:
+    """The values that could be pepper, and those that could be salt."""
+    marks = [
+        (values == extreme).all(axis=0, keepdims=True) if whole_pixels else values == extreme for extreme in (0, 1)
+    ]
+    return [np.broadcast_to(_scattered(each), values.shape) for each in marks]
 
 
 def _scattered(marks: Bools) -> Bools:
@@ -127,7 +147,7 @@ def _scattered(marks: Bools) -> Bools:
     is_chance = np.ones(len(places), bool)
     for shape in _SHAPES:
         steps = shape[shape.any(axis=1)] @ [padded.shape[2], 1]
-        most = np.count_nonzero(bdtrc(np.arange(len(steps)), len(steps), min(1.2 * rate, 1)) > _CHANCE)
+        most = int(np.sum(bdtrc(np.arange(len(steps)), len(steps), min(1.2 * rate, 1)) > _CHANCE))
         is_chance[is_chance] = sum(padded.take(places[is_chance] + step) for step in steps) <= max(
             most, len(steps) // 3
         )

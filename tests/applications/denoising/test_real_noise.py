@@ -54,6 +54,16 @@ def test_salt_and_pepper_is_filled_as_if_its_mask_were_known(rate):
     assert np.array_equal(done.image[~is_extreme], noisy[~is_extreme])
 
 
+def test_salt_and_pepper_on_whole_pixels_spares_a_saturated_channel():
+    clean, draws = COLOUR[:96, :96].copy(), np.random.default_rng(0).random((96, 96))
+    clean[..., 0] = np.minimum(1.3 * clean[..., 0], 255)
+    noisy = clean.copy()
+    noisy[draws < 0.2], noisy[draws < 0.1] = 255, 0
+    is_kept = (noisy != noisy[..., :1]).any(axis=2) & (noisy[..., 0] == 255)
+    assert is_kept.sum() > 500
+    assert np.array_equal(denoise(noisy).image[is_kept], noisy[is_kept])
+
+
 def test_a_few_hot_pixels_are_filled_and_the_rest_is_kept():
     noisy, hot = GREY.copy(), ([120, 150, 160, 170, 180], [20, 15, 10, 25, 15])
     noisy[hot] = 255
