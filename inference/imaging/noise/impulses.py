@@ -40,6 +40,7 @@ _SHAPES = [
 ]
 # Keeping an impulse costs about this many times the squared error of filling in a true value.
 _COST_OF_MISSING = 4
+_FEWEST_LINKS = 2
 _PASSES = 3
 _SMALLEST_SIDE = 8
 
@@ -99,6 +100,8 @@ class Impulses:
         room = np.mean(np.maximum(prediction - reach, 0) + np.maximum(1 - prediction - reach, 0))
         rate = min(float(np.mean(is_far & ~is_extreme) / max(room, 0.01)), 0.5)
         random_rate = rate if are_impulses(is_far & ~is_extreme, rate) else 0.0
+        if random_rate <= _LEAST_RATE and not insist:
+            random_rate = min(random_rate, float(np.mean(is_isolated & ~is_extreme)))
         return (
             cls(low, high, limits[0], limits[1], random_rate, whole_pixels)
             if random_rate or min(limits) < inf
@@ -151,8 +154,10 @@ def _scattered(marks: Bools) -> Bools:
         is_chance[is_chance] = sum(padded.take(places[is_chance] + step) for step in steps) <= max(
             most, len(steps) // 3
         )
+    # A value that only lies near a highlight is no part of it.
+    ring = (np.indices((3, 3)).reshape(2, -1).T - 1) @ [padded.shape[2], 1]
     is_scattered = marks.copy()
-    is_scattered[marks] = is_chance
+    is_scattered[marks] = is_chance | (sum(padded.take(places + step) for step in ring if step) < _FEWEST_LINKS)
     return is_scattered
 
 
