@@ -33,6 +33,8 @@ _FLOOR_QUANTILE, _NEAR_FLOOR = 0.02, 2.0
 # JPEG wipes faint noise out of the flattest blocks, and adds its own to all others. So up to the first share of its
 # step a block is flat, and up to the second it holds noise, however that looks.
 _JPEG_FLAT, _JPEG_NOISE = 0.8, 0.8
+# The deviation of its rounding, as a share of the step.
+_JPEG_ROUNDING = 0.46
 # A deviation below this share of the image's range counts as noise too, since a mistake there costs little.
 _FAINT = 0.013
 # Colour has little fine detail, and cameras smooth it unevenly. So it is measured at a high quantile, on this share of
@@ -78,6 +80,8 @@ class FlatBlocks:
         The flat blocks' median deviation, over the floor.
     surely_noise : float
         The deviation in brightness up to which the flat blocks hold nothing else.
+    jpeg_step : float
+        As `quantisation_step` gives it.
     """
 
     basis: Floats
@@ -86,11 +90,12 @@ class FlatBlocks:
     share: float
     looseness: float
     surely_noise: float
+    jpeg_step: float
 
     @classmethod
     def of(cls, layers: Floats, jpeg_step: float, usable: Bools | None = None) -> "FlatBlocks | None":
         """Among the `usable` pixels; None if those are too few."""
-        blocks, jpeg_step = Blocks.of(layers, _SIDE, _MOST_BLOCKS, usable), jpeg_step * len(layers) ** 0.5
+        blocks, step = Blocks.of(layers, _SIDE, _MOST_BLOCKS, usable), jpeg_step * len(layers) ** 0.5
         if len(blocks) < _FEWEST_BLOCKS:
             return None
         detail = blocks.cosines[..., _IS_MIDDLE].reshape(len(layers), -1)
@@ -99,11 +104,11 @@ class FlatBlocks:
         deviations = np.sqrt(cosines[0] ** 2 @ (weights / weights.sum()))
         quantiles = [_FLOOR_QUANTILE, 0.5, _JPEG_COLOUR_SHARE if jpeg_step else _COLOUR_SHARE]
         floor, median, calm = np.quantile(deviations, quantiles)
-        is_flat = deviations <= max(_NEAR_FLOOR * floor, min(_JPEG_FLAT * jpeg_step, _NEAR_FLOOR * median))
+        is_flat = deviations <= max(_NEAR_FLOOR * floor, min(_JPEG_FLAT * step, _NEAR_FLOOR * median))
         is_calm = (deviations <= calm) & (is_flat | bool(jpeg_step))
         looseness = float(np.median(deviations[is_flat]) / (floor + _TINY))
-        sure = max(_JPEG_NOISE * jpeg_step, _FAINT * float(np.ptp(layers)) * len(layers) ** 0.5)
-        return cls(basis, cosines[:, is_flat], cosines[:, is_calm], float(is_flat.mean()), looseness, sure)
+        sure = max(_JPEG_NOISE * step, _FAINT * float(np.ptp(layers)) * len(layers) ** 0.5)
+        return cls(basis, cosines[:, is_flat], cosines[:, is_calm], float(is_flat.mean()), looseness, sure, jpeg_step)
 
     def spectrum(self) -> Spectrum:
         densities = self._densities + _LEAST_DENSITY * self._densities.max(axis=1, keepdims=True)
@@ -111,6 +116,10 @@ class FlatBlocks:
         areas = _IN_BAND.sum(axis=0) / _IN_BAND.sum()
         variances = densities @ areas
         margin = np.interp(np.exp(np.log(densities) @ areas) / variances, *_MARGIN_BY_FLATNESS)
+        # At edges JPEG rounds every frequency, also those that it has emptied in the flat blocks.
+        rounding = (_JPEG_ROUNDING * self.jpeg_step) ** 2 * len(self.basis) / margin[:, None]
+        densities = np.maximum(densities, rounding)
+        variances = densities @ areas
         basis = self._with_independent_brightness() / np.sqrt(margin * variances)
         return Spectrum(basis, _band_means(_FREQUENCIES), densities / variances[:, None], margin)
 
