@@ -28,7 +28,7 @@ _WHITE_SCALES, _CORRELATED_SCALES = 2, 3
 _NOISE_PATCH = (4, 4)
 # A prior that is learnt from the data fits it too well. These are the true errors' variances over the model's, on
 # photographs; the noise factor and the prior are both that much weaker, which leaves their mean as it is.
-_OVERCONFIDENCE = {"white": 2.1, "correlated": 1.5, "jpeg": 3.2}
+_OVERCONFIDENCE = {"white": 2.1, "correlated": 1.5, "jpeg": 2.3}
 
 
 class NoisyImage:
